@@ -1,0 +1,38 @@
+"""Noisy sparse recovery by belief propagation (Kang, Lee and Kim, 2015).
+
+The names in ``__all__`` and ``theory.success_bound`` are the public interface. Every other module
+is internal and may change.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from bhtbp import theory
+    from bhtbp.api import recover
+    from bhtbp.diagnosis import RecoveryWarning
+    from bhtbp.matrices import ldpc_matrix
+    from bhtbp.problem import Problem, Result
+
+__all__ = ["Problem", "RecoveryWarning", "Result", "ldpc_matrix", "recover", "theory"]
+
+_HOMES = {
+    "Problem": "problem",
+    "RecoveryWarning": "diagnosis",
+    "Result": "problem",
+    "ldpc_matrix": "matrices",
+    "recover": "api",
+}
+
+
+def __getattr__(name: str) -> Any:
+    # Lazy, so that a process loads, and a cached trial depends on, only the modules that it uses.
+    if name == "theory":
+        return import_module("bhtbp.theory")
+    if name in _HOMES:
+        return getattr(import_module(f"bhtbp.{_HOMES[name]}"), name)
+    raise AttributeError(f"module 'bhtbp' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,45 @@
+"""One way to compile with numba, with a disk cache that cannot go stale."""
+
+import hashlib
+import inspect
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numba
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+def compiled(function: F) -> F:
+    """Compile an entry point that Python calls, and keep the machine code on disk.
+
+    numba checks only the function's own file before it reuses its cache. So the cache entry is
+    named after a digest of every project module that the file draws on.
+    """
+    digest = hashlib.sha256()
+    for name in sorted(_modules_behind(function.__module__, set())):
+        digest.update(Path(inspect.getfile(sys.modules[name])).read_bytes())
+    function.__qualname__ += f"_{digest.hexdigest()[:12]}"
+    return numba.njit(cache=True, nogil=True, error_model="numpy")(function)
+
+
+def step(function: F) -> F:
+    """Compile a part of an entry point. It may not allocate, which spares reference counting."""
+    return numba.njit(
+        _nrt=False,
+        forceinline=True,
+        error_model="numpy",
+        no_cpython_wrapper=True,
+        no_cfunc_wrapper=True,
+    )(function)
+
+
+def _modules_behind(name: str, found: set[str]) -> set[str]:
+    found.add(name)
+    for value in list(vars(sys.modules[name]).values()):
+        home = value.__name__ if inspect.ismodule(value) else getattr(value, "__module__", None)
+        if isinstance(home, str) and home.startswith("bhtbp.") and home not in found:
+            _modules_behind(home, found)
+    return found

@@ -1,0 +1,45 @@
+"""Estimation of the nonzeros on a given support (equation 13)."""
+
+import numpy as np
+from scipy import linalg, sparse
+
+from bhtbp.problem import Array, Matrix
+
+_DIRECT_COLUMNS = 1000  # beyond this, a sparse matrix never becomes a dense K × K one
+_TOLERANCE = 1e-12
+_MIN_RIDGE = 1e-13  # of each column's energy: keeps dependent columns solvable
+
+
+def lmmse(phi: Matrix, z: Array, support: Array, ridge: float = 0.0) -> Array:
+    """(Φ_sᵀΦ_s + ridge·I)⁻¹ Φ_sᵀ z on the support, and zero elsewhere.
+
+    ridge = σ_W²/σ_X² gives the LMMSE estimate, and ridge = 0 least squares.
+    """
+    x = np.zeros(phi.shape[1])
+    if support.any():
+        x[support] = solve_ridge(phi[:, np.flatnonzero(support)], z, ridge)
+    return x
+
+
+def solve_ridge(columns: Matrix, z: Array, ridge: Array | float) -> Array:
+    """(AᵀA + diag(ridge))⁻¹ Aᵀ z for A = `columns`."""
+    energy = np.asarray((columns * columns).sum(axis=0))
+    ridge = np.maximum(ridge, _MIN_RIDGE * np.where(energy > 0, energy, 1.0))
+    correlation = columns.T @ z
+    if sparse.issparse(columns) and columns.shape[1] > _DIRECT_COLUMNS:
+        return _conjugate_gradients(columns, correlation, ridge, energy)
+    gram = columns.T @ columns
+    gram = gram.toarray() if sparse.issparse(gram) else gram
+    gram[np.diag_indices_from(gram)] += ridge
+    return linalg.cho_solve(linalg.cho_factor(gram, check_finite=False), correlation)
+
+
+def _conjugate_gradients(columns: Matrix, correlation: Array, ridge: Array, energy: Array) -> Array:
+    from scipy.sparse.linalg import LinearOperator, cg  # slow to import, and seldom needed
+
+    normal = LinearOperator(
+        (energy.size, energy.size), lambda v: columns.T @ (columns @ v) + ridge * v, dtype=float
+    )
+    jacobi = sparse.diags_array(1 / (energy + ridge))
+    # An unfinished solve leaves a large residual, which `recover` reports.
+    return cg(normal, correlation, rtol=_TOLERANCE, maxiter=2000, M=jacobi)[0]

@@ -1,0 +1,1 @@
+"""Belief propagation with uniformly sampled messages (Section IV-A)."""

@@ -1,0 +1,67 @@
+"""The spike-and-dented-slab prior (equations 2 and 3) and its signals."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from bhtbp.problem import Array
+
+DENT = 1e-4  # the paper's λ
+
+
+def gaussian(x: Array | float, sigma: float) -> Array:
+    """The density N(x; 0, sigma²)."""
+    return np.exp(-0.5 * (x / sigma) ** 2) / (sigma * math.sqrt(2 * math.pi))
+
+
+def _tail(t: float) -> tuple[float, float]:
+    """Pr(|U| > t) and E[U²; |U| > t] for a standard normal U."""
+    if math.isinf(t):
+        return 0.0, 0.0
+    mass = math.erfc(t / math.sqrt(2))
+    return mass, mass + 2 * t * float(gaussian(t, 1.0))
+
+
+@dataclass(frozen=True)
+class Prior:
+    """f(x) = (1 − q) δ(x) + q f₁(x), with f₁ ∝ N(x; 0, σ²) where |x| ≥ x_min, and λ inside."""
+
+    q: float
+    sigma_x: float
+    x_min: float = 0.0
+    dent: float = DENT
+
+    def slab_shape(self, x: Array) -> Array:
+        """f₁ before normalisation."""
+        return np.where(np.abs(x) >= self.x_min, gaussian(x, self.sigma_x), self.dent)
+
+    @property
+    def slab_area(self) -> float:
+        """The integral of `slab_shape`."""
+        return _tail(self.x_min / self.sigma_x)[0] + 2 * self.dent * self.x_min
+
+    def slab_density(self, x: Array) -> Array:
+        return self.slab_shape(x) / self.slab_area
+
+    def draw(
+        self, n: int, rng: np.random.Generator, cap: float = math.inf, clamp: bool = False
+    ) -> Array:
+        """A signal, as in Section II-A, with magnitudes cut at `cap`.
+
+        Values under x_min are redrawn, or raised to x_min if `clamp` is set.
+        """
+        support = rng.random(n) < self.q
+        values = rng.normal(0.0, self.sigma_x, n)[support]
+        while not clamp and (small := np.abs(values) < self.x_min).any():
+            values[small] = rng.normal(0.0, self.sigma_x, small.sum())
+        x = np.zeros(n)
+        x[support] = np.copysign(np.clip(np.abs(values), self.x_min, cap), values)
+        return x
+
+    def nonzero_power(self, cap: float = math.inf, clamp: bool = False) -> float:
+        """E[X² | X ≠ 0] for the signals of `draw`."""
+        kept, kept_power = _tail(self.x_min / self.sigma_x)
+        capped, capped_power = _tail(cap / self.sigma_x)
+        power = self.sigma_x**2 * (kept_power - capped_power) + (cap**2 * capped if capped else 0)
+        return power + self.x_min**2 * (1 - kept) if clamp else power / kept

@@ -1,0 +1,1 @@
+"""One module for each solver. Each offers `solve(problem, **options) -> Result`."""

@@ -1,0 +1,80 @@
+"""Analytic references: the test on Φ = I (Appendix II), the oracle and the quantisation floor.
+
+`success_bound` is public. The other functions are internal.
+"""
+
+import math
+
+import numpy as np
+from scipy import integrate, optimize, sparse, special
+
+from bhtbp.prior import Prior, gaussian
+from bhtbp.problem import Array, Matrix
+
+__all__ = ["success_bound"]
+
+
+def success_bound(n: int, q: float, sigma_x: float, x_min: float, sigma_w: float) -> float:
+    """(1 − P_SER)ⁿ: the chance that the test finds the exact support when Φ = I.
+
+    For columns of energy L, pass sigma_w / √L.
+    """
+    if not (n >= 1 and 0 < q < 1 and 0 < sigma_x < math.inf):
+        raise ValueError("success_bound needs n >= 1, 0 < q < 1 and sigma_x > 0")
+    if not (0 <= x_min < math.inf and 0 <= sigma_w < math.inf):
+        raise ValueError("success_bound needs x_min >= 0 and sigma_w >= 0")
+    if sigma_w == 0:
+        return 1.0
+    return math.exp(n * math.log1p(-state_error_rate(Prior(q, sigma_x, x_min), sigma_w)))
+
+
+def slab_likelihood(z: Array | float, prior: Prior, sigma_w: float) -> Array:
+    """f(z | H₁): the dented slab convolved with the noise, in Appendix II's closed form."""
+    precision = 1 / sigma_w**2 + 1 / prior.sigma_x**2
+    a = (prior.x_min * precision - z / sigma_w**2) / math.sqrt(precision)
+    b = (prior.x_min * precision + z / sigma_w**2) / math.sqrt(precision)
+    slab = gaussian(z, math.hypot(sigma_w, prior.sigma_x)) * (special.ndtr(-a) + special.ndtr(-b))
+    dent = special.ndtr((prior.x_min - abs(z)) / sigma_w) - special.ndtr(
+        (-prior.x_min - abs(z)) / sigma_w
+    )
+    return (slab + prior.dent * dent) / prior.slab_area
+
+
+def scalar_threshold(prior: Prior, sigma_w: float) -> float:
+    """γ′, where q f(z | H₁) = (1 − q) f(z | H₀) (equation 10). Infinite if H₁ never wins."""
+
+    def margin(z: float) -> float:
+        slab = prior.q * slab_likelihood(z, prior, sigma_w)
+        return float(slab - (1 - prior.q) * gaussian(z, sigma_w))
+
+    far = 30 * sigma_w
+    if margin(0.0) >= 0:
+        return 0.0
+    if margin(far) <= 0:
+        return math.inf
+    return optimize.brentq(margin, 0.0, far, xtol=1e-12 * sigma_w, maxiter=500)
+
+
+def state_error_rate(prior: Prior, sigma_w: float) -> float:
+    """P_SER (equation 8) of the test |z| ≷ γ′."""
+    threshold = scalar_threshold(prior, sigma_w)
+    if math.isinf(threshold):
+        return prior.q
+    false_alarm = math.erfc(threshold / (sigma_w * math.sqrt(2)))
+    miss = 2 * integrate.quad(slab_likelihood, 0, threshold, (prior, sigma_w), epsabs=1e-14)[0]
+    return (1 - prior.q) * false_alarm + prior.q * miss
+
+
+def oracle_error(phi: Matrix, support: Array, sigma_x: float, sigma_w: float) -> float:
+    """Tr[(I/σ_X² + Φ_sᵀΦ_s/σ_W²)⁻¹]: the numerator of MSE* in Section V-C."""
+    if sigma_w == 0:
+        return 0.0
+    columns = phi[:, np.flatnonzero(support)]
+    gram = columns.T @ columns
+    eigenvalues = np.linalg.eigvalsh(gram.toarray() if sparse.issparse(gram) else gram)
+    return float(np.sum(1 / (1 / sigma_x**2 + np.maximum(eigenvalues, 0) / sigma_w**2)))
+
+
+def quantisation_floor(n_d: Array | int) -> Array | float:
+    """3/N_d²: the normalised error of rounding the nonzeros to the grid (Section V-C)."""
+    return 3 / n_d**2
