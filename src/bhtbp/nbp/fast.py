@@ -15,8 +15,7 @@ from bhtbp.nbp.model import SampledModel
 from bhtbp.nbp.simd import LANES
 from bhtbp.problem import Array
 
-# A quiet message's stray mass, spread over the grid, is about as high as the floor of 1e-6.
-QUIET_MASS = 1e-4
+QUIET_MASS = 1e-3  # `benchmarks/accuracy.py` shows that this changes no success rate, MSE or entropy
 _SAMPLES_PER_THREAD = 2**23  # less work than this does not repay starting a thread
 
 
@@ -30,17 +29,18 @@ class FastDecoder:
         self._graph = _graph(model.phi)
         self._damping = float(model.damping)
         self._factors = Factors(
-            np.array(model.z, float),
-            float(model.noise),
-            float(model.floor),
-            model.mirrored,
-            float(quiet_mass),
+            np.array(model.z, float), float(model.noise), float(model.floor), model.mirrored
         )
+        # One block, which the allocator can hand to the next decode without new page faults.
+        messages = _aligned(model.phi.nnz + n, size)
         self._beliefs = Beliefs(
             prior=model.prior.astype(np.float32),
-            b=_aligned(model.phi.nnz, size),
-            posterior=_aligned(n, size),
+            b=messages[n:],
+            posterior=messages[:n],
             change=np.empty(n),
+            activity=np.empty(model.phi.nnz, np.int8),
+            asleep=np.zeros(n, np.bool_),
+            quiet_mass=float(quiet_mass),
         )
         self.posterior = self._beliefs.posterior  # filled by the first round
         self._first_round = True
@@ -91,9 +91,7 @@ def _scratch(plan: Plan, degree: int) -> Scratch:
         spectra=_aligned(degree, spectrum),
         prefixes=_aligned(degree + 1, spectrum),
         suffix=_aligned(spectrum),
-        # Oversized, so that no two threads write to the same cache line.
-        loud=np.empty(degree + 64, np.int32),
-        is_quiet=np.empty(degree + 256, np.bool_),
+        loud=np.empty(degree + 64, np.int32),  # oversized: no two threads share a cache line
     )
 
 

@@ -85,10 +85,7 @@ def forward(plan: Plan, samples: Array, spectrum: Array, scale: float, turn: flo
     `samples` has size + 8 entries, and is overwritten.
     """
     store(samples, plan.size, splat(0))
-    half = plan.size // 2
-    while half >= LANES:
-        _real_split(samples, half)
-        half //= 2
+    _split_reals(samples, plan.size)
 
     for k in range(len(plan.butterflies)):
         a, b, c, d = _butterfly_starts(plan, k)
@@ -141,11 +138,7 @@ def inverse(plan: Plan, spectrum: Array, samples: Array, turn: float) -> None:
         store(samples, b, low_im + high_im)
         store(samples, c, re)
         store(samples, d, im)
-
-    half = LANES
-    while half < plan.size:
-        _real_split(samples, half)
-        half *= 2
+    _merge_reals(samples, plan.size)
 
 
 @step
@@ -159,12 +152,54 @@ def multiply(a: Array, b: Array, product: Array) -> None:
 
 
 @step
-def _real_split(samples: Array, half: int) -> None:
-    for vector in range(half // LANES):
-        k = vector * LANES
-        low, high = load(samples, k), load(samples, k + half)
-        store(samples, k, low + high)
-        store(samples, k + half, low - high)
+def _split_reals(samples: Array, size: int) -> None:
+    """The real splits, two at a time."""
+    while size >= 4 * LANES:
+        size //= 4
+        for vector in range(size // LANES):
+            k = vector * LANES
+            a, b, c, d = _load_quarters(samples, k, size)
+            _store_quarters(samples, k, size, (a + c) + (b + d), (a + c) - (b + d), a - c, b - d)
+    if size == 2 * LANES:
+        _split_first_pair(samples)
+
+
+@step
+def _merge_reals(samples: Array, size: int) -> None:
+    merged = size
+    while merged >= 4 * LANES:
+        merged //= 4
+    if merged == 2 * LANES:
+        _split_first_pair(samples)  # its own inverse
+    while merged < size:
+        for vector in range(merged // LANES):
+            k = vector * LANES
+            a, b, c, d = _load_quarters(samples, k, merged)
+            _store_quarters(samples, k, merged, (a + b) + c, (a - b) + d, (a + b) - c, (a - b) - d)
+        merged *= 4
+
+
+@step
+def _split_first_pair(samples: Array) -> None:
+    low, high = load(samples, 0), load(samples, LANES)
+    store(samples, 0, low + high)
+    store(samples, LANES, low - high)
+
+
+@step
+def _load_quarters(samples: Array, k: int, quarter: int) -> tuple[Vector, ...]:
+    a, b = load(samples, k), load(samples, k + quarter)
+    return a, b, load(samples, k + 2 * quarter), load(samples, k + 3 * quarter)
+
+
+@step
+def _store_quarters(
+    samples: Array, k: int, quarter: int, a: Vector, b: Vector, c: Vector, d: Vector
+) -> None:
+    store(samples, k, a)
+    store(samples, k + quarter, b)
+    store(samples, k + 2 * quarter, c)
+    store(samples, k + 3 * quarter, d)
 
 
 @step

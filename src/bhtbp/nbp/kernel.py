@@ -1,8 +1,12 @@
 """The two halves of a round of BP, compiled, in float32. `plain.py` says the same more briefly.
 
 Only the factor messages b and the posteriors are stored: a variable's message a is its posterior
-divided by b. A message a that is all but a spike at zero is *quiet*. Convolving with it changes
-nothing, so it needs no transform, and all the quiet variables of a factor get the same answer.
+divided by b. Two shortcuts rest on most variables being plainly zero after a round or two:
+
+- A message a that is all but a spike at zero is *quiet*. Convolving with it changes nothing, so
+  it needs no transform, and all the quiet variables of a factor get the same answer.
+- A variable that sends only quiet messages and is surer still of being zero falls *asleep*. It is
+  passed over until one of its factors has lost half its belief in that zero.
 """
 
 import math
@@ -16,6 +20,10 @@ from bhtbp.problem import Array
 
 _SMALLEST = 1e-27  # of a posterior's peak: times a floored message, still a normal float32
 _CACHE_LINE = 16  # float32 values
+_SLEEP_MARGIN = 0.02  # a sleeper's posterior has at most this share of a quiet message's stray mass
+
+# What an edge did in the last factor update.
+_LOUD, _QUIET, _PASSED_OVER = 0, 1, 2
 
 
 class Graph(NamedTuple):
@@ -35,7 +43,6 @@ class Factors(NamedTuple):
     noise: float
     floor: float
     mirrored: bool
-    quiet_mass: float  # a message with at most this much mass away from zero is quiet
 
 
 class Beliefs(NamedTuple):
@@ -43,6 +50,9 @@ class Beliefs(NamedTuple):
     b: Array  # (edges, size)
     posterior: Array  # (n, size)
     change: Array  # (n,): each variable's term of equation 20
+    activity: Array  # (edges,): _LOUD, _QUIET or _PASSED_OVER
+    asleep: Array  # (n,)
+    quiet_mass: float  # a message with less than this mass away from zero is quiet
 
 
 class Scratch(NamedTuple):
@@ -54,7 +64,6 @@ class Scratch(NamedTuple):
     prefixes: Array  # (largest degree + 1, spectrum size)
     suffix: Array  # (spectrum size,)
     loud: Array  # (largest degree,): the edges whose spectra are in `spectra`
-    is_quiet: Array  # (largest degree,)
 
 
 @compiled
@@ -76,7 +85,7 @@ def update_factors(
     for row in range(start, stop):
         _noise_spectrum(factors, row, plan, scratch)
         if first_round:
-            loud = _receive_priors(graph, row, scratch)
+            loud = _receive_priors(graph, beliefs, row, scratch)
         else:
             loud = _receive(graph, factors, beliefs, row, plan, scratch)
         kept = 0.0 if first_round else damping
@@ -90,8 +99,16 @@ def update_variables(
 ) -> None:
     """Equations 19 and 20 for the columns from `start` to `stop`."""
     for column in range(start, stop):
+        loudest = _PASSED_OVER
+        for place in range(graph.column_starts[column], graph.column_starts[column + 1]):
+            loudest = min(loudest, beliefs.activity[graph.column_edges[place]])
+        if loudest == _PASSED_OVER and not first_round:
+            beliefs.change[column] = 0.0
+            continue
         _multiply_messages(graph, beliefs, column, scratch.samples)
         _replace_posterior(beliefs, column, first_round, scratch.samples)
+        sure = abs(1 - beliefs.posterior[column, 0]) < _SLEEP_MARGIN * beliefs.quiet_mass
+        beliefs.asleep[column] = sure and loudest != _LOUD and not first_round
 
 
 @step
@@ -116,11 +133,11 @@ def _noise_spectrum(factors: Factors, row: int, plan: Plan, scratch: Scratch) ->
 
 
 @step
-def _receive_priors(graph: Graph, row: int, scratch: Scratch) -> int:
+def _receive_priors(graph: Graph, beliefs: Beliefs, row: int, scratch: Scratch) -> int:
     """In round one every a is the prior, whose spectrum is spectra[0], so one answer serves all."""
-    for k in range(graph.row_starts[row + 1] - graph.row_starts[row]):
-        scratch.is_quiet[k] = True
-        if k > 0:
+    for edge in range(graph.row_starts[row], graph.row_starts[row + 1]):
+        beliefs.activity[edge] = _QUIET
+        if edge > graph.row_starts[row]:
             multiply(scratch.prefixes[0], scratch.spectra[0], scratch.prefixes[0])
     return 0
 
@@ -130,12 +147,17 @@ def _receive(
     graph: Graph, factors: Factors, beliefs: Beliefs, row: int, plan: Plan, scratch: Scratch
 ) -> int:
     """Transform the row's loud messages and form their prefix products. Returns their number."""
-    loud, first = 0, graph.row_starts[row]
-    for edge in range(first, graph.row_starts[row + 1]):
-        _fetch(beliefs.posterior[graph.columns[min(edge + 2, graph.columns.size - 1)]])
+    loud = 0
+    for edge in range(graph.row_starts[row], graph.row_starts[row + 1]):
+        upcoming = graph.columns[min(edge + 2, graph.columns.size - 1)]
+        if not beliefs.asleep[upcoming]:
+            _fetch(beliefs.posterior[upcoming])
+        if beliefs.asleep[graph.columns[edge]]:
+            beliefs.activity[edge] = _PASSED_OVER
+            continue
         total = _divide(beliefs.posterior[graph.columns[edge]], beliefs.b[edge], scratch.samples)
-        quiet = total - scratch.samples[0] < factors.quiet_mass * total
-        scratch.is_quiet[edge - first] = quiet
+        quiet = total - scratch.samples[0] < beliefs.quiet_mass * total
+        beliefs.activity[edge] = _QUIET if quiet else _LOUD
         if not quiet:
             # The factor sees z − Σ ±x, so an entry of +1 reflects its message.
             turn = 0.0 if factors.mirrored else -graph.signs[edge]
@@ -158,13 +180,18 @@ def _answer_quiet(
     scratch: Scratch,
 ) -> None:
     """Send the whole product to the quiet variables: one transform for each sign that occurs."""
-    first = graph.row_starts[row]
     for sign in (1, -1):
         peak = -1.0
-        for edge in range(first, graph.row_starts[row + 1]):
-            if scratch.is_quiet[edge - first] and graph.signs[edge] == sign:
-                if peak < 0:
-                    peak = _to_message(scratch.prefixes[loud], factors, row, sign, plan, scratch)
+        for edge in range(graph.row_starts[row], graph.row_starts[row + 1]):
+            if beliefs.activity[edge] == _LOUD or graph.signs[edge] != sign:
+                continue
+            if peak < 0:
+                peak = _to_message(scratch.prefixes[loud], factors, row, sign, plan, scratch)
+            at_zero = scratch.samples[0] / peak
+            # b is at most 1, so the first comparison only spares a trip to memory.
+            wakes = at_zero < 0.5 and at_zero < beliefs.b[edge, 0] / 2
+            if wakes or beliefs.activity[edge] == _QUIET:
+                beliefs.activity[edge] = _QUIET
                 _send(scratch.samples, peak, factors.floor, kept, beliefs.b[edge])
 
 
@@ -247,7 +274,9 @@ def _multiply_messages(graph: Graph, beliefs: Beliefs, column: int, product: Arr
     _copy(beliefs.prior, product, size)
     scale = splat(1)
     for place in range(graph.column_starts[column], graph.column_starts[column + 1]):
-        _fetch(beliefs.b[graph.column_edges[min(place + 3, last)]])
+        upcoming = graph.column_edges[min(place + 3, last)]
+        if beliefs.activity[upcoming] != _PASSED_OVER:
+            _fetch(beliefs.b[upcoming])
         b, peak = beliefs.b[graph.column_edges[place]], splat(0)
         for vector in range(size // LANES):
             k = vector * LANES

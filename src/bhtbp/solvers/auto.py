@@ -1,0 +1,129 @@
+"""Method "auto": grid-free BP that learns its own model, then the hypothesis test and LMMSE."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from bhtbp import learning
+from bhtbp.gridfree import Messages, Slab, sweep
+from bhtbp.lmmse import lmmse
+from bhtbp.problem import Problem, Result
+
+_START_SNR = 10**1.5
+_LOWEST_NOISE = 1e-12  # variance, with z scaled to unit power; rounding errors lie just below
+_UNDAMPED_SWEEPS = 25
+_DAMPING = 0.5
+_MAX_SWEEPS = 200
+_MOVEMENT = 1e-3  # settled means move by this share of their posterior variance
+_NOISE_DRIFT = 0.01
+_GAP_UPDATES = 2
+
+
+@dataclass
+class _Model:
+    q: float
+    sigma_x: float
+    x_min: float
+    noise_variance: float
+
+
+def solve(problem: Problem) -> Result:
+    phi = sparse.csc_array(problem.phi, copy=True)
+    m, n = phi.shape
+    # Empty rows would pass for noiseless ones, if their z were padding.
+    used = np.bincount(phi.indices, minlength=m) > 0
+    phi, z = (phi, problem.z) if used.all() else (phi[used], problem.z[used])
+    if not z.any():
+        return _nothing(problem)
+
+    # Work in units in which z has power 1 and Σφ² equals the number of rows.
+    z_unit = _root_mean_square(z, z.size)
+    phi_unit = _root_mean_square(phi.data, z.size)
+    x_unit = z_unit / phi_unit
+    phi.data /= phi_unit
+    scaled = Problem(
+        phi,
+        z / z_unit,
+        problem.q,
+        *(None if v is None else v / x_unit for v in (problem.sigma_x, problem.x_min)),
+        None if problem.sigma_w is None else problem.sigma_w / z_unit,
+    )
+    messages, model, sweeps, converged = _learn(scaled)
+
+    support = messages.probability > 0.5
+    power = model.sigma_x**2 if problem.sigma_x else learning.nonzero_power(messages)
+    ridge = model.noise_variance / power if model.noise_variance > _LOWEST_NOISE else 0.0
+    columns = phi if sparse.issparse(problem.phi) else problem.phi[used] / phi_unit
+    return Result(
+        x=lmmse(columns, scaled.z, support, ridge) * x_unit,
+        support=support,
+        support_probability=messages.probability,
+        converged=converged,
+        iterations=sweeps,
+        q=model.q,
+        sigma_x=_given_or(problem.sigma_x, model.sigma_x * x_unit),
+        x_min=_given_or(problem.x_min, model.x_min * x_unit),
+        sigma_w=_given_or(problem.sigma_w, math.sqrt(model.noise_variance) * z_unit),
+    )
+
+
+def _learn(problem: Problem) -> tuple[Messages, _Model, int, bool]:
+    """Converge without a gap, unless one is given; then place x_min and converge again."""
+    m, n = problem.phi.shape
+    q = problem.q or min(m / (4 * n), 0.25)
+    model = _Model(
+        q=q,
+        sigma_x=problem.sigma_x or 1 / math.sqrt(q),
+        x_min=problem.x_min or 0.0,
+        noise_variance=max(_given_or(problem.sigma_w, _START_SNR**-0.5) ** 2, _LOWEST_NOISE),
+    )
+    messages = Messages.start(problem.phi, problem.z, max(q * model.sigma_x**2, q * model.x_min**2))
+    sweeps, converged = _settle(problem, messages, model)
+    for _ in range(_GAP_UPDATES if problem.x_min is None else 0):
+        model.x_min = learning.gap(messages, problem.q, problem.sigma_x, model.x_min)
+        _refit(problem, messages, model)
+        more, converged = _settle(problem, messages, model)
+        sweeps += more
+    return messages, model, sweeps, converged
+
+
+def _settle(problem: Problem, messages: Messages, model: _Model) -> tuple[int, bool]:
+    """Sweep and refit until neither the means nor the noise level move."""
+    for done in range(1, _MAX_SWEEPS + 1):
+        slab, noise = Slab.of(model.q, model.sigma_x, model.x_min), model.noise_variance
+        moved = sweep(messages, slab, noise, _DAMPING if done > _UNDAMPED_SWEEPS else 0.0)
+        _refit(problem, messages, model)
+        steady = abs(model.noise_variance - noise) <= _NOISE_DRIFT * noise
+        if steady and moved <= _MOVEMENT * messages.variance.sum():
+            return done, True
+    return _MAX_SWEEPS, False
+
+
+def _refit(problem: Problem, messages: Messages, model: _Model) -> None:
+    if problem.q is None:
+        model.q = learning.sparsity_rate(messages)
+    if problem.sigma_x is None:
+        model.sigma_x = learning.slab_width(learning.nonzero_power(messages), model.x_min)
+    if problem.sigma_w is None:
+        noise = learning.noise_variance(messages, model.noise_variance)
+        model.noise_variance = max(noise, _LOWEST_NOISE)
+
+
+def _nothing(problem: Problem) -> Result:
+    """Measurements that are all zero are explained by the zero signal."""
+    zeros = np.zeros(problem.phi.shape[1])
+    given = {
+        name: _given_or(getattr(problem, name), 0.0) for name in ("q", "sigma_x", "x_min", "sigma_w")
+    }
+    return Result(x=zeros, support=zeros != 0, support_probability=zeros.copy(), **given)
+
+
+def _root_mean_square(values: np.ndarray, count: int) -> float:
+    peak = float(np.abs(values).max())  # dividing first keeps the squares in range
+    return peak * float(np.linalg.norm(values / peak)) / math.sqrt(count)
+
+
+def _given_or(given: float | None, learned: float) -> float:
+    return learned if given is None else given

@@ -1,0 +1,117 @@
+"""The Dantzig selector (Candès and Tao, 2007): minimise ‖x‖₁ subject to ‖Φᵀ(z − Φx)‖∞ ≤ t.
+
+cvxpy solves the linear programme on a working set of constraints I and unknowns J, which a
+homotopy proposes. The answer counts only if it and its dual are feasible for the full problem;
+otherwise the violators join the working set and cvxpy solves again.
+"""
+
+import math
+from dataclasses import replace
+
+import cvxpy as cp
+import numpy as np
+from scipy import sparse
+
+from bhtbp.lmmse import lmmse
+from bhtbp.problem import Array, Problem, Result
+from bhtbp.solvers import homotopy
+
+MAX_COLUMNS = 16_384  # the Gram matrix is dense
+_SLACK = 1e-7
+_LOWEST_LEVEL = 1e-7  # of ‖Φᵀz‖∞: without noise, t = 0 cannot be met in floating point
+_MAX_SOLVES = 50
+
+
+def solve(problem: Problem, *, refit: bool = False) -> Result:
+    return solve_both(problem)["refit" if refit else "raw"]
+
+
+def solve_both(problem: Problem) -> dict[str, Result]:
+    """The selector itself, and least squares on its entries above the noise level σ_W/√L."""
+    (sigma_w,) = problem.require("sigma_w")
+    m, n = problem.phi.shape
+    if n > MAX_COLUMNS:
+        raise ValueError(f'l1-DS is limited to {MAX_COLUMNS:,} unknowns; use method "auto"')
+    energy = float(problem.column_energies().mean())
+    gram = problem.phi.T @ problem.phi
+    gram = gram.toarray() if sparse.issparse(gram) else gram
+    gram /= energy
+    b = problem.phi.T @ problem.z / energy
+    noise = max(sigma_w / math.sqrt(energy), _LOWEST_LEVEL * np.abs(b).max())
+    level = noise * math.sqrt(2 * math.log(max(n, 2)))
+
+    x, solves, optimal = np.zeros(n), 0, True
+    if np.abs(b).max() > level:
+        # In units of t, the solver's absolute tolerances mean the same at every scale.
+        x, solves, optimal = select(gram, b / level, *homotopy.working_set(gram, b / level, 1.0, m))
+        x *= level
+    raw = Result(x=x, support=x != 0, converged=optimal, iterations=solves, sigma_w=sigma_w)
+    kept = np.abs(x) > noise
+    return {"raw": raw, "refit": replace(raw, x=lmmse(problem.phi, problem.z, kept), support=kept)}
+
+
+def select(
+    gram: Array, b: Array, rows: Array, columns: Array, signs: Array
+) -> tuple[Array, int, bool]:
+    """Solve for t = 1 from any square working set. Returns x, the LPs solved, and optimality."""
+    x = np.zeros(b.size)
+    for solves in range(1, _MAX_SOLVES + 1):
+        block = gram[np.ix_(rows, columns)]
+        found = _from_vertex(block, b[rows], signs) if solves == 1 else solve_lp(block, b[rows])
+        if found is None:
+            if solves > 1 and columns.size == b.size:
+                break
+            # Too few unknowns to meet these constraints. With J ⊇ I there are always enough.
+            columns = np.union1d(columns, rows) if solves == 1 else np.arange(b.size)
+            continue
+        x = np.zeros(b.size)
+        x[columns], y = found
+        violated_rows = np.flatnonzero(np.abs(b - x[columns] @ gram[columns]) > 1 + _SLACK)
+        violated_columns = np.flatnonzero(np.abs(y @ gram[rows]) > 1 + _SLACK)
+        if violated_rows.size == violated_columns.size == 0:
+            return x, solves, True
+        size = rows.size + columns.size
+        rows = np.union1d(rows, violated_rows)
+        columns = np.union1d(columns, np.union1d(violated_columns, violated_rows))
+        if solves > 1 and rows.size + columns.size == size:
+            break
+    return x, solves, False
+
+
+def solve_lp(gram: Array, b: Array) -> tuple[Array, Array] | None:
+    """x and the dual y of min ‖x‖₁ subject to |b − Gx| ≤ 1, or None if there is no optimum."""
+    if gram.size == 0:
+        return None
+    positive, negative = (cp.Variable(gram.shape[1], nonneg=True) for _ in range(2))
+    slack = cp.Variable(b.size, bounds=[-1, 1])
+    balance = gram @ (positive - negative) + slack == b
+    if not _solved(cp.Problem(cp.Minimize(cp.sum(positive + negative)), [balance])):
+        return None
+    return positive.value - negative.value, -balance.dual_value
+
+
+def _from_vertex(block: Array, b: Array, signs: Array) -> tuple[Array, Array] | None:
+    """The same LP for a square block, written so that the simplex method starts at the homotopy's
+    vertex (cvxpy cannot pass a basis): x = B(b − c), and ‖x‖₁ = Σ s·x + 2 Σ max(−s·x, 0)."""
+    if b.size == 0:
+        return np.zeros(0), np.zeros(0)
+    try:
+        signed_inverse = signs[:, None] * np.linalg.inv(block)
+    except np.linalg.LinAlgError:
+        return None
+    slack = cp.Variable(b.size, bounds=[-1, 1])
+    wrong_side = cp.Variable(b.size, nonneg=True)
+    sides = signed_inverse @ slack - wrong_side <= signed_inverse @ b
+    cost = 2 * cp.sum(wrong_side) - signed_inverse.sum(axis=0) @ slack
+    if not _solved(cp.Problem(cp.Minimize(cost), [sides])):
+        return None
+    return signs * (signed_inverse @ (b - slack.value)), (1 - sides.dual_value) @ signed_inverse
+
+
+def _solved(programme: cp.Problem) -> bool:
+    options = {"solver": "simplex", "presolve": "off", "simplex_scale_strategy": 0, "threads": 1}
+    try:
+        programme.solve(solver=cp.HIGHS, highs_options={**options, "small_matrix_value": 1e-12})
+    except cp.SolverError:
+        return False
+    return bool(programme.status == cp.OPTIMAL)
