@@ -15,7 +15,7 @@ from bhtbp.problem import Array
 
 _DENT_DEPTH = 1.25e-3  # the paper's λ over the slab's peak density
 _FAR = 5.5  # deviations, beyond which a Gaussian tail is negligible beside the dent
-_SLIGHT = 0.02  # a row with less than this share of an unknown's precision is left out to first order
+_SLIGHT = 0.02  # a row with under this share of the precision is left out only to first order
 
 
 class Slab(NamedTuple):

@@ -7,14 +7,14 @@ import numpy as np
 from bhtbp.gridfree import Messages, Slab, log_odds
 from bhtbp.problem import Array
 
-_CANDIDATES = 12
+_CANDIDATES = 10
 _MAX_VOTERS = 2**16  # unknowns enough to place x_min
+_VISIBLE = 4.0  # deviations: smaller nonzeros cannot be told from noise
 
 
 def sparsity_rate(messages: Messages) -> float:
     """The mean support probability, kept from 0 and from 1."""
-    n = messages.probability.size
-    return min(max(float(messages.probability.sum()), 0.1) / n, 0.9)
+    return min(max(float(messages.probability.sum()), 0.1) / messages.probability.size, 0.9)
 
 
 def nonzero_power(messages: Messages) -> float:
@@ -38,41 +38,41 @@ def noise_variance(messages: Messages, current: float) -> float:
     residual, spread = messages.totals[:, 0], np.maximum(messages.totals[:, 1], 0)
     gain = current / (current + spread)
     noise = gain * residual
-    if FAST: return float(noise @ noise / gain.sum())
     return float(noise @ noise + gain @ spread) / gain.size
 
-FAST=True
 
 def gap(messages: Messages, q: float | None, sigma_x: float | None, around: float) -> float:
-    """The posterior mean of x_min, under a flat prior: over a range near `around` or, if that is
-    zero, from 0 to the median nonzero. A signal without a gap gets a harmlessly small value.
+    """The posterior mean of x_min, over a range near `around` or, if that is zero, from 0 to the
+    median nonzero. q and σ_X, where they are None, are fitted afresh to each candidate.
 
-    q and σ_X, where they are None, are fitted afresh to each candidate.
+    Below the smallest visible magnitude the evidence is flat: a gap looks like nonzeros that are
+    lost in the noise. There the prior favours the widest gap, which keeps noise peaks out of the
+    support and costs a signal without a gap little. Above it the prior is flat.
     """
-    magnitudes = np.abs(messages.mean[messages.probability > 0.5])
-    if magnitudes.size == 0:
+    detected = messages.probability > 0.5
+    if not detected.any():
         return 0.0
-    low, high = (0.6 * around, 1.4 * around) if around else (0.0, float(np.median(magnitudes)))
+    median = float(np.median(np.abs(messages.mean[detected])))
+    low, high = (0.7 * around, 1.3 * around) if around else (median / _CANDIDATES, median)
     candidates = np.linspace(low, high, _CANDIDATES)
-    likelihoods = np.ascontiguousarray(messages.likelihoods[:: 1 + messages.mean.size // _MAX_VOTERS])
-    power, rate = nonzero_power(messages), sparsity_rate(messages)
-    evidence = np.array(
-        [
-            _log_evidence(
-                log_odds(likelihoods, Slab.of(0.5, sigma_x or slab_width(power, x_min), x_min)),
-                q or rate,
-                refit=q is None,
-            )
-            for x_min in candidates
-        ]
-    )
-    return float(np.average(candidates, weights=np.exp(evidence - evidence.max())))
+
+    voters = np.ascontiguousarray(messages.likelihoods[:: 1 + detected.size // _MAX_VOTERS])
+    power = nonzero_power(messages)
+    slabs = [Slab.of(0.5, sigma_x or slab_width(power, x_min), x_min) for x_min in candidates]
+    log_ratios = np.array([log_odds(voters, slab) for slab in slabs])
+    score = _log_evidence(log_ratios, q or sparsity_rate(messages), refit=q is None)
+
+    precision = np.median(messages.likelihoods[detected, 0]) + 1 / power
+    score += 8 * np.log(np.minimum(candidates * math.sqrt(precision) / _VISIBLE, 1.0))
+    return float(np.average(candidates, weights=np.exp(score - score.max())))
 
 
-def _log_evidence(log_ratios: Array, q: float, refit: bool) -> float:
-    """Σ ln(1 − q + q·ratio), after a few EM steps for q if `refit` is set."""
+def _log_evidence(log_ratios: Array, rate: float, refit: bool) -> Array:
+    """Σ ln(1 − q + q·ratio) along each row, after two EM steps for q if `refit` is set."""
     capped = np.minimum(log_ratios, 30.0)
-    ratios = np.exp(capped)
+    ratios, q = np.exp(capped), np.full((len(capped), 1), rate)
     for _ in range(2 if refit else 0):
-        q = min(max(float((ratios / (ratios + (1 - q) / q)).sum()) / ratios.size, 1e-12), 0.9)
-    return float(np.log(1 - q + q * ratios).sum() + (log_ratios - capped).sum())
+        q = (ratios / (ratios + (1 - q) / q)).mean(axis=1, keepdims=True).clip(1e-12, 0.9)
+    # Any excess over the cap counts relative to the first row, since it can be vast.
+    excess = log_ratios - capped
+    return (np.log(1 - q + q * ratios) + (excess - excess[0])).sum(axis=1)

@@ -1,11 +1,14 @@
 """Estimation of the nonzeros on a given support (equation 13)."""
 
+import math
+
 import numpy as np
 from scipy import linalg, sparse
 
 from bhtbp.problem import Array, Matrix
 
 _DIRECT_COLUMNS = 1000  # beyond this, a sparse matrix never becomes a dense K × K one
+_SMALL = 2**16  # entries; up to here dense arithmetic costs less than SciPy's sparse overhead
 _TOLERANCE = 1e-12
 _MIN_RIDGE = 1e-13  # of each column's energy: keeps dependent columns solvable
 
@@ -23,6 +26,8 @@ def lmmse(phi: Matrix, z: Array, support: Array, ridge: float = 0.0) -> Array:
 
 def solve_ridge(columns: Matrix, z: Array, ridge: Array | float) -> Array:
     """(AᵀA + diag(ridge))⁻¹ Aᵀ z for A = `columns`."""
+    if sparse.issparse(columns) and math.prod(columns.shape) <= _SMALL:
+        columns = sparse.csc_array(columns).toarray()
     energy = np.asarray((columns * columns).sum(axis=0))
     ridge = np.maximum(ridge, _MIN_RIDGE * np.where(energy > 0, energy, 1.0))
     correlation = columns.T @ z

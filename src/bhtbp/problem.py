@@ -33,7 +33,10 @@ class Problem:
 
     def column_energies(self) -> Array:
         """The squared norm of each column of phi."""
-        return np.asarray((self.phi * self.phi).sum(axis=0))
+        if isinstance(self.phi, np.ndarray):
+            return np.einsum("ij,ij->j", self.phi, self.phi)
+        n = self.phi.shape[1]
+        return np.bincount(np.repeat(np.arange(n), np.diff(self.phi.indptr)), self.phi.data**2, n)
 
 
 @dataclass(frozen=True, kw_only=True)

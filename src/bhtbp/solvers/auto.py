@@ -1,7 +1,7 @@
 """Method "auto": grid-free BP that learns its own model, then the hypothesis test and LMMSE."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -9,7 +9,7 @@ from scipy import sparse
 from bhtbp import learning
 from bhtbp.gridfree import Messages, Slab, sweep
 from bhtbp.lmmse import lmmse
-from bhtbp.problem import Problem, Result
+from bhtbp.problem import Array, Problem, Result
 
 _START_SNR = 10**1.5
 _LOWEST_NOISE = 1e-12  # variance, with z scaled to unit power; rounding errors lie just below
@@ -18,6 +18,8 @@ _DAMPING = 0.5
 _MAX_SWEEPS = 200
 _MOVEMENT = 1e-3  # settled means move by this share of their posterior variance
 _NOISE_DRIFT = 0.01
+_DIVERGED = 1e100
+_NOISE_RESTARTS = 8
 _GAP_UPDATES = 2
 
 
@@ -51,6 +53,8 @@ def solve(problem: Problem) -> Result:
         None if problem.sigma_w is None else problem.sigma_w / z_unit,
     )
     messages, model, sweeps, converged = _learn(scaled)
+    if not np.isfinite(messages.mean).all():
+        return replace(_nothing(problem), converged=False, iterations=sweeps)
 
     support = messages.probability > 0.5
     power = model.sigma_x**2 if problem.sigma_x else learning.nonzero_power(messages)
@@ -81,7 +85,14 @@ def _learn(problem: Problem) -> tuple[Messages, _Model, int, bool]:
     )
     messages = Messages.start(problem.phi, problem.z, max(q * model.sigma_x**2, q * model.x_min**2))
     sweeps, converged = _settle(problem, messages, model)
+    for _ in range(_NOISE_RESTARTS if problem.sigma_w is None and converged else 0):
+        if not _lower_noise(problem, messages, model):
+            break
+        more, converged = _settle(problem, messages, model)
+        sweeps += more
     for _ in range(_GAP_UPDATES if problem.x_min is None else 0):
+        if np.isnan(messages.mean).any():
+            break
         model.x_min = learning.gap(messages, problem.q, problem.sigma_x, model.x_min)
         _refit(problem, messages, model)
         more, converged = _settle(problem, messages, model)
@@ -94,11 +105,26 @@ def _settle(problem: Problem, messages: Messages, model: _Model) -> tuple[int, b
     for done in range(1, _MAX_SWEEPS + 1):
         slab, noise = Slab.of(model.q, model.sigma_x, model.x_min), model.noise_variance
         moved = sweep(messages, slab, noise, _DAMPING if done > _UNDAMPED_SWEEPS else 0.0)
+        if not moved < _DIVERGED:
+            messages.mean[:] = np.nan
+            return done, False
         _refit(problem, messages, model)
         steady = abs(model.noise_variance - noise) <= _NOISE_DRIFT * noise
         if steady and moved <= _MOVEMENT * messages.variance.sum():
             return done, True
     return _MAX_SWEEPS, False
+
+
+def _lower_noise(problem: Problem, messages: Messages, model: _Model) -> bool:
+    """EM stalls far above the noise where unknowns have only a row or two, as for Φ = I. Then the
+    residual gives it away. Returns whether the noise level was lowered to match."""
+    spare_rows = problem.z.size - messages.probability.sum()
+    residual = problem.z - problem.phi @ messages.mean
+    variance = max(float(residual @ residual) / max(spare_rows, 1.0), _LOWEST_NOISE)
+    stalled = spare_rows > problem.z.size / 2 and variance < model.noise_variance / 2
+    if stalled:
+        model.noise_variance = variance
+    return bool(stalled)
 
 
 def _refit(problem: Problem, messages: Messages, model: _Model) -> None:
@@ -112,7 +138,7 @@ def _refit(problem: Problem, messages: Messages, model: _Model) -> None:
 
 
 def _nothing(problem: Problem) -> Result:
-    """Measurements that are all zero are explained by the zero signal."""
+    """The zero signal: for measurements that are all zero, or messages that diverged."""
     zeros = np.zeros(problem.phi.shape[1])
     given = {
         name: _given_or(getattr(problem, name), 0.0) for name in ("q", "sigma_x", "x_min", "sigma_w")
@@ -120,7 +146,7 @@ def _nothing(problem: Problem) -> Result:
     return Result(x=zeros, support=zeros != 0, support_probability=zeros.copy(), **given)
 
 
-def _root_mean_square(values: np.ndarray, count: int) -> float:
+def _root_mean_square(values: Array, count: int) -> float:
     peak = float(np.abs(values).max())  # dividing first keeps the squares in range
     return peak * float(np.linalg.norm(values / peak)) / math.sqrt(count)
 

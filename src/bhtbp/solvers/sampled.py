@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from bhtbp import detection
-from bhtbp.grid import Grid
+from bhtbp.grid import HALF_WIDTH, Grid
 from bhtbp.lmmse import lmmse
 from bhtbp.nbp.fast import FastDecoder
 from bhtbp.nbp.model import Decoder, SampledModel, iterate
@@ -96,6 +96,8 @@ def decode(
     """
     q, sigma_x, sigma_w = problem.require("q", "sigma_x", "sigma_w")
     grid = Grid(sigma_x, n_d, padding)
+    if (problem.x_min or 0.0) >= HALF_WIDTH * sigma_x:
+        raise ValueError("x_min must be less than 3 × sigma_x, where the grid ends")
     phi = _signed_matrix(problem, grid)
 
     dent = 1e-3 if "heavy_slab" in differences else DENT

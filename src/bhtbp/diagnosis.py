@@ -1,0 +1,105 @@
+"""Reasons not to trust an estimate, found without knowing the true signal."""
+
+import math
+
+import numpy as np
+from scipy import sparse
+
+from bhtbp.grid import HALF_WIDTH
+from bhtbp.lmmse import lmmse
+from bhtbp.problem import Array, Problem, Result
+
+_TOO_HARD = "too few measurements for this many nonzeros, or too much noise"
+_MISFIT = 1.5  # times the noise level, plus sampling error
+_OUTLIER = 7.0  # deviations
+_DOUBTFUL_SHARE = 0.2  # expected wrong states, per detected nonzero
+_PARALLEL = 0.9  # the cosine from which BP is too sure of its choice between two columns
+_DISTINCT = 5.0  # deviations
+_WEAKEST = 16  # nonzeros, whose columns are compared with all others
+_ROUNDING = 1e-6  # a residual below this share of z is a perfect fit
+
+
+class RecoveryWarning(UserWarning):
+    """The estimate should not be trusted. The message gives the likely cause."""
+
+
+def diagnose(problem: Problem, result: Result, method: str) -> str | None:
+    """The likely cause of a bad estimate, or None if there is no sign of one."""
+    sampled = method in ("bht-bp", "cs-bp")
+    # CS-BP's values are confined to the grid, so its support is judged by least squares.
+    fit = lmmse(problem.phi, problem.z, result.support) if method == "cs-bp" else result.x
+    edge = HALF_WIDTH * (result.sigma_x or 0.0)
+    # BCS's residual is not meant to match a given noise level, and raw l1-DS shrinks on purpose.
+    misfit = None if method in ("bcs", "l1-ds") else _misfit(problem, result, fit)
+
+    if sampled and np.abs(fit).max() > edge and (result.converged or not misfit):
+        return (
+            f"the signal reaches {np.abs(fit).max():.3g}, beyond the grid's ±{edge:.3g}: "
+            'raise sigma_x, or use method "auto"'
+        )
+    beyond_grid = f', or a signal beyond the grid\'s ±{edge:.3g} (try method "auto")' * sampled
+    if not result.converged:
+        return f"no convergence in {result.iterations} iterations: likely {_TOO_HARD}{beyond_grid}"
+    if misfit:
+        return misfit + beyond_grid
+    if method == "auto" and problem.z.any() and not result.support.any():
+        return f"no nonzero stands out from the noise: likely {_TOO_HARD}, or the wrong matrix"
+    return _doubt(result) or (_look_alikes(problem, result) if method == "auto" else None)
+
+
+def _misfit(problem: Problem, result: Result, fit: Array) -> str | None:
+    spare_rows = problem.z.size - int(result.support.sum())
+    if spare_rows <= 0 and problem.z.size < fit.size:
+        return f"there are as many nonzeros as measurements: likely {_TOO_HARD}"
+    residual = problem.z - problem.phi @ fit
+    noise = max(result.sigma_w or 0.0, _ROUNDING * float(np.abs(problem.z).max()))
+    if noise == 0 or spare_rows <= 0:
+        return None
+    ratio = float(np.linalg.norm(residual / noise)) / math.sqrt(spare_rows)
+    if ratio > _MISFIT + 3 / math.sqrt(spare_rows):
+        return (
+            f"the residual is {ratio:.3g} times the noise level: likely a wrong model parameter, "
+            f"{_TOO_HARD}"
+        )
+    worst = int(np.abs(residual).argmax())
+    if abs(residual[worst]) > _OUTLIER * noise:
+        return (
+            f"measurement {worst} (from 0) is {abs(residual[worst]) / noise:.0f} deviations off the "
+            "fit: likely an outlier, noise that is not Gaussian, or a missed nonzero"
+        )
+    return None
+
+
+def _doubt(result: Result) -> str | None:
+    probability = result.support_probability
+    if probability is None:
+        return None
+    wrong, found = float(np.minimum(probability, 1 - probability).sum()), int(result.support.sum())
+    if wrong <= max(1.0, _DOUBTFUL_SHARE * found):
+        return None
+    return (
+        f"the support is uncertain ({found} nonzeros found, about {wrong:.0f} states likely wrong): "
+        f"likely {_TOO_HARD}"
+    )
+
+
+def _look_alikes(problem: Problem, result: Result) -> str | None:
+    """BP takes columns to be nearly orthogonal, and does not notice when a twin would do as well."""
+    found = np.flatnonzero(result.support)
+    if found.size == 0:
+        return None
+    norms = np.sqrt(problem.column_energies())
+    strengths = np.abs(result.x) * norms
+    weakest = found[np.argsort(strengths[found])[:_WEAKEST]]
+    overlaps = sparse.coo_array(problem.phi.T @ problem.phi[:, weakest])
+    other, own = overlaps.row, weakest[overlaps.col]
+    cosines = np.minimum(np.abs(overlaps.data) / norms[other] / norms[own], 1.0)
+    difference = strengths[own] * np.sqrt(1 - cosines**2)
+    noise = max(result.sigma_w or 0.0, _ROUNDING * float(np.abs(problem.z).max()))
+    alike = np.flatnonzero((other != own) & (cosines > _PARALLEL) & (difference < _DISTINCT * noise))
+    if alike.size == 0:
+        return None
+    return (
+        f"columns {own[alike[0]]} and {other[alike[0]]} (from 0) of phi are too nearly parallel to "
+        "be told apart at this noise level, so the support may be wrong"
+    )

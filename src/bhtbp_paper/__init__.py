@@ -1,0 +1,1 @@
+"""The replication. Its interface is the workflow, the config and `bhtbp-paper`."""

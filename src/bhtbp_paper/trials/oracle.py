@@ -1,0 +1,21 @@
+"""The estimator that is told the support, and the paper's formula for its error."""
+
+import time
+
+from bhtbp import theory
+from bhtbp.lmmse import lmmse
+from bhtbp.problem import Result
+from bhtbp_paper.trials.instance import Instance
+from bhtbp_paper.trials.outcome import Outcome
+
+
+def run(instance: Instance) -> dict[str, Outcome]:
+    problem, signal = instance.problem, instance.signal
+    sigma_x, sigma_w = problem.require("sigma_x", "sigma_w")
+    support = signal.x != 0
+    start = time.process_time()
+    result = Result(x=lmmse(problem.phi, problem.z, support, (sigma_w / sigma_x) ** 2), support=support)
+    seconds = time.process_time() - start
+    energy = signal.expected_energy or float(signal.x @ signal.x)
+    formula = theory.oracle_error(problem.phi, support, sigma_x, sigma_w) / energy
+    return {"lmmse": Outcome(result, seconds), "formula": Outcome(result, 0.0, {"nmse": formula})}

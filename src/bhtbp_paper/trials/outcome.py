@@ -1,0 +1,44 @@
+"""What a solver produced in a trial, and its score against the truth."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from bhtbp import metrics
+from bhtbp.problem import Array, Result
+
+
+@dataclass(frozen=True)
+class Outcome:
+    result: Result
+    seconds: float  # of CPU time
+    scores: dict[str, float] = field(default_factory=dict)  # beyond the usual ones, or instead
+    detail: Array | None = None  # a vector for a figure to draw; its zeros are not stored
+
+
+def record(outcome: Outcome, x: Array) -> dict[str, Any]:
+    """The plain values that are cached. Raises ValueError for an unusable estimate."""
+    estimate, support = np.asarray(outcome.result.x), np.asarray(outcome.result.support, bool)
+    if estimate.shape != x.shape or support.shape != x.shape:
+        raise ValueError(f"the estimate has shape {estimate.shape}, not {x.shape}")
+    if estimate.dtype.kind not in "biuf":
+        raise ValueError(f"the estimate must hold real numbers, not {estimate.dtype}")
+    scores = {
+        "success": int(metrics.exact_support(support, x)),
+        "nmse": metrics.nmse(estimate, x),
+        "converged": int(outcome.result.converged),
+        "iterations": int(outcome.result.iterations),
+        "nonzeros": int(np.count_nonzero(x)),
+        "misses": int(np.sum(~support & (x != 0))),
+        "false_alarms": int(np.sum(support & (x == 0))),
+        "stray_nmse": float(np.sum(estimate[x == 0] ** 2) / np.sum(x**2)),
+        **outcome.scores,
+    }
+    if not np.isfinite(list(scores.values())).all():
+        raise ValueError("the estimate holds NaN or infinite values")
+    stored: dict[str, Any] = {"scores": scores, "seconds": outcome.seconds}
+    if outcome.detail is not None:
+        places = np.flatnonzero(outcome.detail)
+        stored["detail"] = [places.tolist(), outcome.detail[places].tolist()]
+    return stored

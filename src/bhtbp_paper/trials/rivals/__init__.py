@@ -1,0 +1,1 @@
+"""Solvers that pip offers today, each told the true model and given the same clean-up."""

@@ -1,0 +1,54 @@
+"""What the rivals share: a path of penalties, the choice of a point on it, and the clean-up."""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+from scipy import sparse
+
+from bhtbp.lmmse import lmmse
+from bhtbp.problem import Array, Matrix, Problem, Result
+
+_LOWEST_NOISE = 1e-6  # of z's root mean square: a path cannot end at a penalty of zero
+
+
+def noise_level(problem: Problem) -> float:
+    (sigma_w,) = problem.require("sigma_w")
+    return max(sigma_w, _LOWEST_NOISE * float(np.sqrt(np.mean(problem.z**2))))
+
+
+def unit_columns(problem: Problem) -> Matrix:
+    """phi with columns of norm √m, the scale that scikit-learn's and skglm's penalties assume."""
+    return problem.phi * math.sqrt(problem.z.size / problem.column_energies().mean())
+
+
+def penalties(problem: Problem, end: float, per_decade: float) -> Array:
+    """From the penalty that keeps x at zero down to `end` times the universal threshold."""
+    m, n = problem.phi.shape
+    highest = float(np.abs(unit_columns(problem).T @ problem.z).max()) / m
+    lowest = min(end * noise_level(problem) * math.sqrt(2 * math.log(n) / m), highest)
+    steps = max(1, math.ceil(per_decade * math.log10(highest / lowest)))
+    return np.geomspace(highest, lowest, steps + 1)[1:]
+
+
+def cleaned(problem: Problem, supports: Iterable[Array], converged: bool, steps: int) -> Result:
+    """Refit each candidate support, prune it at x_min/2 and refit. Of these, return the one that
+    minimises RSS/σ_W² + 2k·ln N."""
+    sigma_x, x_min = problem.require("sigma_x", "x_min")
+    noise = noise_level(problem)
+    ridge, price = (noise / sigma_x) ** 2, 2 * math.log(problem.phi.shape[1])
+
+    def refit(support: Array) -> Array:
+        pruned = np.abs(lmmse(problem.phi, problem.z, support, ridge)) > x_min / 2
+        return lmmse(problem.phi, problem.z, pruned, ridge)
+
+    def cost(x: Array) -> float:
+        residual = (problem.z - problem.phi @ x) / noise
+        return float(residual @ residual + price * np.count_nonzero(x))
+
+    x = min(map(refit, supports), key=cost)
+    return Result(x=x, support=x != 0, converged=converged, iterations=steps, sigma_w=problem.sigma_w)
+
+
+def dense(phi: Matrix) -> Array:
+    return sparse.csc_array(phi).toarray(order="F") if sparse.issparse(phi) else np.asfortranarray(phi)

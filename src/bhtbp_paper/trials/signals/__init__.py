@@ -1,0 +1,1 @@
+"""Where a trial's signal comes from. Each module offers `draw(setting, rng) -> Signal`."""
