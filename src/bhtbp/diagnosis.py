@@ -11,12 +11,13 @@ from bhtbp.problem import Array, Problem, Result
 
 _TOO_HARD = "too few measurements for this many nonzeros, or too much noise"
 _MISFIT = 1.5  # times the noise level, plus sampling error
+_OVERFIT = 0.88
 _OUTLIER = 7.0  # deviations
 _DOUBTFUL_SHARE = 0.2  # expected wrong states, per detected nonzero
 _PARALLEL = 0.9  # the cosine from which BP is too sure of its choice between two columns
 _DISTINCT = 5.0  # deviations
 _WEAKEST = 16  # nonzeros, whose columns are compared with all others
-_ROUNDING = 1e-6  # a residual below this share of z is a perfect fit
+_ROUNDING = 2e-6  # a residual below this share of z is a perfect fit
 
 
 class RecoveryWarning(UserWarning):
@@ -47,12 +48,17 @@ def diagnose(problem: Problem, result: Result, method: str) -> str | None:
     return _doubt(result) or (_look_alikes(problem, result) if method == "auto" else None)
 
 
+def _noise_level(problem: Problem, result: Result) -> float:
+    return max(result.sigma_w or 0.0, _ROUNDING * float(np.abs(problem.z).max()))
+
+
 def _misfit(problem: Problem, result: Result, fit: Array) -> str | None:
-    spare_rows = problem.z.size - int(result.support.sum())
-    if spare_rows <= 0 and problem.z.size < fit.size:
+    found = int(result.support.sum())
+    if problem.z.size <= found < fit.size:
         return f"there are as many nonzeros as measurements: likely {_TOO_HARD}"
     residual = problem.z - problem.phi @ fit
-    noise = max(result.sigma_w or 0.0, _ROUNDING * float(np.abs(problem.z).max()))
+    spare_rows = np.count_nonzero(residual) - found  # empty rows that measured 0 do not count
+    noise = _noise_level(problem, result)
     if noise == 0 or spare_rows <= 0:
         return None
     ratio = float(np.linalg.norm(residual / noise)) / math.sqrt(spare_rows)
@@ -61,11 +67,18 @@ def _misfit(problem: Problem, result: Result, fit: Array) -> str | None:
             f"the residual is {ratio:.3g} times the noise level: likely a wrong model parameter, "
             f"{_TOO_HARD}"
         )
+    # Outliers inflate a learned noise level, and are then fitted by false nonzeros.
+    learned = problem.sigma_w is None and noise == result.sigma_w
+    if learned and ratio < _OVERFIT - 1 / math.sqrt(spare_rows):
+        return (
+            f"the residual is only {ratio:.2g} times the learned noise level: likely outliers, "
+            f"noise that is not Gaussian, {_TOO_HARD}"
+        )
     worst = int(np.abs(residual).argmax())
     if abs(residual[worst]) > _OUTLIER * noise:
         return (
-            f"measurement {worst} (from 0) is {abs(residual[worst]) / noise:.0f} deviations off the "
-            "fit: likely an outlier, noise that is not Gaussian, or a missed nonzero"
+            f"measurement {worst} (from 0) is {abs(residual[worst]) / noise:.0f} deviations off "
+            "the fit: likely an outlier, noise that is not Gaussian, or a missed nonzero"
         )
     return None
 
@@ -78,13 +91,13 @@ def _doubt(result: Result) -> str | None:
     if wrong <= max(1.0, _DOUBTFUL_SHARE * found):
         return None
     return (
-        f"the support is uncertain ({found} nonzeros found, about {wrong:.0f} states likely wrong): "
+        f"the support is uncertain ({found} nonzeros found, about {wrong:.0f} states wrong): "
         f"likely {_TOO_HARD}"
     )
 
 
 def _look_alikes(problem: Problem, result: Result) -> str | None:
-    """BP takes columns to be nearly orthogonal, and does not notice when a twin would do as well."""
+    """BP takes columns to be nearly orthogonal, and misses it when a twin would do as well."""
     found = np.flatnonzero(result.support)
     if found.size == 0:
         return None
@@ -95,8 +108,10 @@ def _look_alikes(problem: Problem, result: Result) -> str | None:
     other, own = overlaps.row, weakest[overlaps.col]
     cosines = np.minimum(np.abs(overlaps.data) / norms[other] / norms[own], 1.0)
     difference = strengths[own] * np.sqrt(1 - cosines**2)
-    noise = max(result.sigma_w or 0.0, _ROUNDING * float(np.abs(problem.z).max()))
-    alike = np.flatnonzero((other != own) & (cosines > _PARALLEL) & (difference < _DISTINCT * noise))
+    noise = _noise_level(problem, result)
+    alike = np.flatnonzero(
+        (other != own) & (cosines > _PARALLEL) & (difference < _DISTINCT * noise)
+    )
     if alike.size == 0:
         return None
     return (

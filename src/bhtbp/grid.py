@@ -1,5 +1,6 @@
 """The uniform grid on which messages are sampled (equations 14 and 15)."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -42,3 +43,6 @@ class Grid:
     def inside(self) -> Array:
         """Which points are not padding."""
         return np.abs(self.offsets) <= self.n_d // 2
+
+    def round_down(self, magnitude: float) -> float:
+        return math.floor(magnitude / self.step) * self.step

@@ -10,6 +10,7 @@ from bhtbp.problem import Array
 _CANDIDATES = 10
 _MAX_VOTERS = 2**16  # unknowns enough to place x_min
 _VISIBLE = 4.0  # deviations: smaller nonzeros cannot be told from noise
+_USUAL_GAP = 0.22  # of the nonzeros' root mean square: the paper's x_min = σ_X/4
 
 
 def sparsity_rate(messages: Messages) -> float:
@@ -46,8 +47,8 @@ def gap(messages: Messages, q: float | None, sigma_x: float | None, around: floa
     median nonzero. q and σ_X, where they are None, are fitted afresh to each candidate.
 
     Below the smallest visible magnitude the evidence is flat: a gap looks like nonzeros that are
-    lost in the noise. There the prior favours the widest gap, which keeps noise peaks out of the
-    support and costs a signal without a gap little. Above it the prior is flat.
+    lost in the noise. There the prior favours a gap, up to the paper's, which keeps noise peaks
+    out of the support and costs a signal without a gap little. Above that the prior is flat.
     """
     detected = messages.probability > 0.5
     if not detected.any():
@@ -63,7 +64,8 @@ def gap(messages: Messages, q: float | None, sigma_x: float | None, around: floa
     score = _log_evidence(log_ratios, q or sparsity_rate(messages), refit=q is None)
 
     precision = np.median(messages.likelihoods[detected, 0]) + 1 / power
-    score += 8 * np.log(np.minimum(candidates * math.sqrt(precision) / _VISIBLE, 1.0))
+    favoured = min(_VISIBLE / math.sqrt(precision), _USUAL_GAP * math.sqrt(power))
+    score += 8 * np.log(np.minimum(candidates / favoured, 1.0))
     return float(np.average(candidates, weights=np.exp(score - score.max())))
 
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy import linalg, sparse
 
-from bhtbp.problem import Array, Matrix
+from bhtbp.problem import Array, Matrix, as_dense
 
 _DIRECT_COLUMNS = 1000  # beyond this, a sparse matrix never becomes a dense K × K one
 _SMALL = 2**16  # entries; up to here dense arithmetic costs less than SciPy's sparse overhead
@@ -26,15 +26,14 @@ def lmmse(phi: Matrix, z: Array, support: Array, ridge: float = 0.0) -> Array:
 
 def solve_ridge(columns: Matrix, z: Array, ridge: Array | float) -> Array:
     """(AᵀA + diag(ridge))⁻¹ Aᵀ z for A = `columns`."""
-    if sparse.issparse(columns) and math.prod(columns.shape) <= _SMALL:
-        columns = sparse.csc_array(columns).toarray()
+    if math.prod(columns.shape) <= _SMALL:
+        columns = as_dense(columns)
     energy = np.asarray((columns * columns).sum(axis=0))
     ridge = np.maximum(ridge, _MIN_RIDGE * np.where(energy > 0, energy, 1.0))
     correlation = columns.T @ z
     if sparse.issparse(columns) and columns.shape[1] > _DIRECT_COLUMNS:
         return _conjugate_gradients(columns, correlation, ridge, energy)
-    gram = columns.T @ columns
-    gram = gram.toarray() if sparse.issparse(gram) else gram
+    gram = as_dense(columns.T @ columns)
     gram[np.diag_indices_from(gram)] += ridge
     return linalg.cho_solve(linalg.cho_factor(gram, check_finite=False), correlation)
 

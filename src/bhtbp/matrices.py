@@ -45,7 +45,9 @@ def ldpc_matrix(m: int, n: int, column_weight: int, seed: Seed) -> sparse.csc_ar
         degree=np.zeros(m, np.int32),
     )
     reach = _DEEP_SEARCH_ROWS if n <= _DEEP_SEARCH_COLUMNS else 0
-    in_cycle = _grow_edges(graph, full_row, reach, rng.permutation(m), rng.random((n, column_weight)))
+    in_cycle = _grow_edges(
+        graph, full_row, reach, rng.permutation(m), rng.random((n, column_weight))
+    )
     _swap_out_cycles(graph, np.flatnonzero(in_cycle), rng.integers(n * column_weight, size=1 << 16))
     rows = np.sort(graph.rows_of, axis=1).ravel()
     starts = np.arange(n + 1, dtype=np.int32) * column_weight
@@ -102,7 +104,9 @@ def _grow_edges(graph: _Graph, full_row: int, reach: int, order: Array, draws: A
 
 
 @step
-def _search(graph: _Graph, column: int, slot: int, reach: int, distance: Array, queue: Array) -> int:
+def _search(
+    graph: _Graph, column: int, slot: int, reach: int, distance: Array, queue: Array
+) -> int:
     """Breadth-first distances from the column's rows. Returns how many rows were reached."""
     for k in range(slot):
         queue[k] = graph.rows_of[column, k]
@@ -156,7 +160,9 @@ def _swap_out_cycles(graph: _Graph, edges: Array, partners: Array) -> None:
             if _fits(graph, column, slot, other_row) and _fits(graph, other, other_slot, row):
                 graph.rows_of[column, slot], graph.rows_of[other, other_slot] = other_row, row
                 graph.columns_of[row, np.argmax(graph.columns_of[row] == column)] = other
-                graph.columns_of[other_row, np.argmax(graph.columns_of[other_row] == other)] = column
+                graph.columns_of[other_row, np.argmax(graph.columns_of[other_row] == other)] = (
+                    column
+                )
                 failures = 0
                 break
         if failures == _HOPELESS_SWAPS:

@@ -7,7 +7,8 @@ import numpy as np
 
 from bhtbp.problem import Array
 
-DENT = 1e-4  # the paper's λ
+DENT = 1e-4  # the paper's λ: a density, and so tied to its σ_X
+PAPER_SIGMA_X = 5.0
 
 
 def gaussian(x: Array | float, sigma: float) -> Array:

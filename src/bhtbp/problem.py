@@ -53,3 +53,7 @@ class Result:
     x_min: float | None = None
     sigma_w: float | None = None
     warning: str | None = None  # the likely cause, when `recover` does not trust the estimate
+
+
+def as_dense(matrix: Matrix) -> Array:
+    return matrix if isinstance(matrix, np.ndarray) else matrix.toarray()

@@ -6,10 +6,10 @@
 import math
 
 import numpy as np
-from scipy import integrate, optimize, sparse, special
+from scipy import integrate, optimize, special
 
-from bhtbp.prior import Prior, gaussian
-from bhtbp.problem import Array, Matrix
+from bhtbp.prior import PAPER_SIGMA_X, Prior, gaussian
+from bhtbp.problem import Array, Matrix, as_dense
 
 __all__ = ["success_bound"]
 
@@ -25,7 +25,10 @@ def success_bound(n: int, q: float, sigma_x: float, x_min: float, sigma_w: float
         raise ValueError("success_bound needs x_min >= 0 and sigma_w >= 0")
     if sigma_w == 0:
         return 1.0
-    return math.exp(n * math.log1p(-state_error_rate(Prior(q, sigma_x, x_min), sigma_w)))
+    # λ is a density in the paper's units, so the bound is worked out in them.
+    unit = sigma_x / PAPER_SIGMA_X
+    error_rate = state_error_rate(Prior(q, PAPER_SIGMA_X, x_min / unit), sigma_w / unit)
+    return math.exp(n * math.log1p(-error_rate))
 
 
 def slab_likelihood(z: Array | float, prior: Prior, sigma_w: float) -> Array:
@@ -34,9 +37,8 @@ def slab_likelihood(z: Array | float, prior: Prior, sigma_w: float) -> Array:
     a = (prior.x_min * precision - z / sigma_w**2) / math.sqrt(precision)
     b = (prior.x_min * precision + z / sigma_w**2) / math.sqrt(precision)
     slab = gaussian(z, math.hypot(sigma_w, prior.sigma_x)) * (special.ndtr(-a) + special.ndtr(-b))
-    dent = special.ndtr((prior.x_min - abs(z)) / sigma_w) - special.ndtr(
-        (-prior.x_min - abs(z)) / sigma_w
-    )
+    centre, edge = np.abs(z) / sigma_w, prior.x_min / sigma_w
+    dent = special.ndtr(edge - centre) - special.ndtr(-edge - centre)
     return (slab + prior.dent * dent) / prior.slab_area
 
 
@@ -70,8 +72,7 @@ def oracle_error(phi: Matrix, support: Array, sigma_x: float, sigma_w: float) ->
     if sigma_w == 0:
         return 0.0
     columns = phi[:, np.flatnonzero(support)]
-    gram = columns.T @ columns
-    eigenvalues = np.linalg.eigvalsh(gram.toarray() if sparse.issparse(gram) else gram)
+    eigenvalues = np.linalg.eigvalsh(as_dense(columns.T @ columns))
     return float(np.sum(1 / (1 / sigma_x**2 + np.maximum(eigenvalues, 0) / sigma_w**2)))
 
 

@@ -22,7 +22,7 @@ def _is_count(value: Any) -> bool:
     return isinstance(value, Integral) and not isinstance(value, bool) and int(value) >= 1
 
 
-_RULES: dict[str, tuple[Callable[[Any], bool], type, str]] = {
+RULES: dict[str, tuple[Callable[[Any], bool], type, str]] = {
     "q": (lambda v: _is_number(v) and 0 < v < 1, float, "a number between 0 and 1"),
     "sigma_x": (lambda v: _is_number(v) and v > 0, float, "a positive number"),
     "x_min": (lambda v: _is_number(v) and v >= 0, float, "a number from 0 up"),
@@ -33,6 +33,8 @@ _RULES: dict[str, tuple[Callable[[Any], bool], type, str]] = {
         "a power of two from 8 to 65536",
     ),
     "max_iterations": (_is_count, int, "a positive integer"),
+    "min_iterations": (_is_count, int, "a positive integer"),
+    "padding": (lambda v: _is_count(v) and v in (1, 2, 4, 8, 16), int, "1, 2, 4, 8 or 16"),
     "tolerance": (lambda v: _is_number(v) and v >= 0, float, "a number from 0 up"),
     "damping": (lambda v: _is_number(v) and 0 <= v < 1, float, "at least 0 and less than 1"),
     "k": (_is_count, int, "a positive integer"),
@@ -44,7 +46,7 @@ def checked_values(values: Mapping[str, Any]) -> dict[str, Any]:
     """Model parameters or options as plain Python values, without those that are None."""
     checked = {}
     for name, value in values.items():
-        holds, kind, requirement = _RULES[name]
+        holds, kind, requirement = RULES[name]
         if value is not None:
             if not holds(value):
                 raise ValueError(f"{name} must be {requirement}, not {value!r}")
@@ -106,5 +108,7 @@ def _as_finite_reals(name: str, values: Array) -> Array:
         raise ValueError(f"{name} must hold numbers, not values of type {values.dtype}")
     values = np.ascontiguousarray(values, dtype=np.float64)
     if not np.isfinite(values).all():
-        raise ValueError(f"{name} has NaN or infinite values ({np.sum(~np.isfinite(values))} of them)")
+        raise ValueError(
+            f"{name} has NaN or infinite values ({np.sum(~np.isfinite(values))} of them)"
+        )
     return values

@@ -15,14 +15,14 @@ from bhtbp.nbp.model import SampledModel
 from bhtbp.nbp.simd import LANES
 from bhtbp.problem import Array
 
-QUIET_MASS = 1e-3  # `benchmarks/accuracy.py` shows that this changes no success rate, MSE or entropy
+_QUIET_MASS = 1e-3  # benchmarks/accuracy.py checks that this moves no success rate, MSE or entropy
 _SAMPLES_PER_THREAD = 2**23  # less work than this does not repay starting a thread
 
 
 class FastDecoder:
-    """Each half-round reads only what the other wrote, so any number of threads gives one result."""
+    """Each half-round reads only what the other wrote, so threads do not change the result."""
 
-    def __init__(self, model: SampledModel, quiet_mass: float = QUIET_MASS) -> None:
+    def __init__(self, model: SampledModel, shortcuts: bool = True) -> None:
         size, (m, n) = model.prior.size, model.phi.shape
         self._m, self._n = m, n
         self._plan = make_plan(size)
@@ -40,7 +40,7 @@ class FastDecoder:
             change=np.empty(n),
             activity=np.empty(model.phi.nnz, np.int8),
             asleep=np.zeros(n, np.bool_),
-            quiet_mass=float(quiet_mass),
+            quiet_mass=_QUIET_MASS if shortcuts and not model.brittle else 0.0,
         )
         self.posterior = self._beliefs.posterior  # filled by the first round
         self._first_round = True

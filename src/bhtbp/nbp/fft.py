@@ -57,7 +57,7 @@ def make_plan(size: int) -> Plan:
         split(real, imaginary, half, angle / 2)
         split(real + half, imaginary + half, half, angle / 2 + np.pi)
 
-    for length in 2 ** np.arange(3, size.bit_length() - 2):
+    for length in (2**power for power in range(3, size.bit_length() - 2)):
         split(2 * length, 3 * length, length, np.pi / 2)
 
     upper = np.array([np.arange(LANES) & distance > 0 for distance in _DISTANCES])

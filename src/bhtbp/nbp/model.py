@@ -23,6 +23,9 @@ class SampledModel:
     # The released code's factor update: messages are averaged with their mirror images, and the
     # result is shifted by z without wrapping round.
     mirrored: bool = False
+    # The noise density is too narrow to cover rounding, so messages contradict each other and
+    # their far tails decide. No shortcut may then neglect those tails.
+    brittle: bool = False
 
 
 class Decoder(Protocol):

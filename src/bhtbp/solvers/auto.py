@@ -33,9 +33,8 @@ class _Model:
 
 def solve(problem: Problem) -> Result:
     phi = sparse.csc_array(problem.phi, copy=True)
-    m, n = phi.shape
     # Empty rows would pass for noiseless ones, if their z were padding.
-    used = np.bincount(phi.indices, minlength=m) > 0
+    used = np.bincount(phi.indices, minlength=problem.z.size) > 0
     phi, z = (phi, problem.z) if used.all() else (phi[used], problem.z[used])
     if not z.any():
         return _nothing(problem)
@@ -48,9 +47,10 @@ def solve(problem: Problem) -> Result:
     scaled = Problem(
         phi,
         z / z_unit,
-        problem.q,
-        *(None if v is None else v / x_unit for v in (problem.sigma_x, problem.x_min)),
-        None if problem.sigma_w is None else problem.sigma_w / z_unit,
+        q=problem.q,
+        sigma_x=problem.sigma_x and problem.sigma_x / x_unit,
+        x_min=problem.x_min and problem.x_min / x_unit,
+        sigma_w=problem.sigma_w and problem.sigma_w / z_unit,
     )
     messages, model, sweeps, converged = _learn(scaled)
     if not np.isfinite(messages.mean).all():
@@ -140,10 +140,15 @@ def _refit(problem: Problem, messages: Messages, model: _Model) -> None:
 def _nothing(problem: Problem) -> Result:
     """The zero signal: for measurements that are all zero, or messages that diverged."""
     zeros = np.zeros(problem.phi.shape[1])
-    given = {
-        name: _given_or(getattr(problem, name), 0.0) for name in ("q", "sigma_x", "x_min", "sigma_w")
-    }
-    return Result(x=zeros, support=zeros != 0, support_probability=zeros.copy(), **given)
+    return Result(
+        x=zeros,
+        support=zeros != 0,
+        support_probability=zeros.copy(),
+        q=problem.q or 0.0,
+        sigma_x=problem.sigma_x or 0.0,
+        x_min=problem.x_min or 0.0,
+        sigma_w=problem.sigma_w or 0.0,
+    )
 
 
 def _root_mean_square(values: Array, count: int) -> float:

@@ -10,10 +10,9 @@ from dataclasses import replace
 
 import cvxpy as cp
 import numpy as np
-from scipy import sparse
 
 from bhtbp.lmmse import lmmse
-from bhtbp.problem import Array, Problem, Result
+from bhtbp.problem import Array, Problem, Result, as_dense
 from bhtbp.solvers import homotopy
 
 MAX_COLUMNS = 16_384  # the Gram matrix is dense
@@ -33,8 +32,7 @@ def solve_both(problem: Problem) -> dict[str, Result]:
     if n > MAX_COLUMNS:
         raise ValueError(f'l1-DS is limited to {MAX_COLUMNS:,} unknowns; use method "auto"')
     energy = float(problem.column_energies().mean())
-    gram = problem.phi.T @ problem.phi
-    gram = gram.toarray() if sparse.issparse(gram) else gram
+    gram = as_dense(problem.phi.T @ problem.phi)
     gram /= energy
     b = problem.phi.T @ problem.z / energy
     noise = max(sigma_w / math.sqrt(energy), _LOWEST_LEVEL * np.abs(b).max())

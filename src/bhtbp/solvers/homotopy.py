@@ -30,8 +30,8 @@ class _Path(NamedTuple):
 def working_set(gram: Array, b: Array, level: float, rank: int) -> tuple[Array, Array, Array]:
     """The rows I, the columns J and the signs of x on J, at `level`."""
     room = rank + 1
-    places, values = np.zeros((2, room), np.int64), np.zeros((3, room))
-    path = _Path(*places, *values, np.zeros((room, room)), b.copy(), np.zeros(b.size))
+    (rows, columns), (y, x, signs) = np.zeros((2, room), np.int64), np.zeros((3, room))
+    path = _Path(rows, columns, y, x, signs, np.zeros((room, room)), b.copy(), np.zeros(b.size))
     count = _follow(np.ascontiguousarray(gram), level, path)
     return path.rows[:count], path.columns[:count], path.signs[:count]
 
@@ -132,7 +132,9 @@ def _take_column(
 
 
 @step
-def _first_tight(c: Array, dc: Array, level: float, tight: Array, limit: float) -> tuple[float, int]:
+def _first_tight(
+    c: Array, dc: Array, level: float, tight: Array, limit: float
+) -> tuple[float, int]:
     """The least s under `limit` at which a free |c − s·dc| meets level − s."""
     found = -1
     for i in range(c.size):

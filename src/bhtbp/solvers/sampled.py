@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,11 +13,11 @@ from bhtbp.grid import HALF_WIDTH, Grid
 from bhtbp.lmmse import lmmse
 from bhtbp.nbp.fast import FastDecoder
 from bhtbp.nbp.model import Decoder, SampledModel, iterate
-from bhtbp.prior import DENT, Prior, gaussian
+from bhtbp.prior import DENT, PAPER_SIGMA_X, Prior, gaussian
 from bhtbp.problem import Array, Problem, Result
 
 MAX_SAMPLES = 2**31  # (entries of phi + n) × n_d: 8 GiB of messages
-_PAPER_SIGMA_X = 5.0  # λ is a density, so it is rescaled from the paper's units to the signal's
+_FARTHEST = 2.0**40  # grid steps: keeps an absurd z within the integers
 
 
 @dataclass(frozen=True)
@@ -27,6 +27,7 @@ class Decoding:
     problem: Problem
     prior: Prior
     grid: Grid
+    slab: Array  # the masses of X | S = 1
     model: SampledModel
     differences: Collection[str]
     posterior: Array
@@ -38,9 +39,8 @@ class Decoding:
         null = _spike(self.grid)
         if "wide_null" in self.differences and self.prior.x_min > 0:
             null = gaussian(self.grid.points, self.prior.x_min / 12)
-        slab = _slab(self.prior, self.grid)
         probability = detection.support_probability(
-            self.posterior, self.model.prior, null / null.sum(), slab / slab.sum(), self.prior.q
+            self.posterior, self.model.prior, null / null.sum(), self.slab, self.prior.q
         )
         support = probability > 0.5
         (sigma_w,) = self.problem.require("sigma_w")
@@ -52,7 +52,7 @@ class Decoding:
         """The highest point of each posterior."""
         x = detection.map_estimate(self.posterior, self.grid.points)
         if "map_pruning" in self.differences:
-            x[np.abs(x) < math.floor(self.prior.x_min / self.grid.step) * self.grid.step] = 0.0
+            x[np.abs(x) < self.grid.round_down(self.prior.x_min)] = 0.0
         return self._result(x, x != 0, None)
 
     def _result(self, x: Array, support: Array, probability: Array | None) -> Result:
@@ -100,14 +100,17 @@ def decode(
         raise ValueError("x_min must be less than 3 × sigma_x, where the grid ends")
     phi = _signed_matrix(problem, grid)
 
-    dent = 1e-3 if "heavy_slab" in differences else DENT
-    prior = Prior(q, sigma_x, problem.x_min or 0.0, dent * _PAPER_SIGMA_X / sigma_x)
-    slab = _slab(prior, grid)
-    if "heavy_slab" not in differences:
+    prior = Prior(q, sigma_x, problem.x_min or 0.0, DENT * PAPER_SIGMA_X / sigma_x)
+    if "heavy_slab" in differences:
+        # Densities are taken for masses, which multiplies the odds of a nonzero by about 1/T_s.
+        released = replace(prior, x_min=grid.round_down(prior.x_min), dent=10 * prior.dent)
+        slab = released.slab_shape(grid.points) * grid.inside
+    else:
+        slab = prior.slab_shape(grid.points) * grid.inside
         slab /= slab.sum()
     masses = (1 - q) * _spike(grid) + q * slab
 
-    z, noise = problem.z / grid.step, sigma_w / grid.step
+    z, noise = np.clip(problem.z / grid.step, -_FARTHEST, _FARTHEST), sigma_w / grid.step
     if "rounding" in differences:
         z, noise = np.rint(z), noise + 1 / (math.sqrt(12) * sigma_x)
     else:
@@ -120,12 +123,27 @@ def decode(
         damping, floor, min_iterations, max_iterations = 0.5, 1e-10, 6, 30
 
     model = SampledModel(
-        phi, z, noise, masses / masses.sum(), damping, floor, "mirroring" in differences
+        phi,
+        z,
+        noise,
+        masses / masses.sum(),
+        damping,
+        floor,
+        mirrored="mirroring" in differences,
+        brittle="rounding" in differences and noise < 1,
     )
     running = decoder(model)
     iterations, converged = iterate(running, tolerance, max_iterations, min_iterations)
     return Decoding(
-        problem, prior, grid, model, differences, running.posterior, iterations, converged
+        problem,
+        prior,
+        grid,
+        slab / slab.sum(),
+        model,
+        differences,
+        running.posterior,
+        iterations,
+        converged,
     )
 
 
@@ -147,7 +165,3 @@ def _signed_matrix(problem: Problem, grid: Grid) -> sparse.csc_array:
 
 def _spike(grid: Grid) -> Array:
     return (grid.offsets == 0).astype(float)
-
-
-def _slab(prior: Prior, grid: Grid) -> Array:
-    return prior.slab_shape(grid.points) * grid.inside

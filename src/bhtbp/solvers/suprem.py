@@ -136,7 +136,7 @@ def _hear_checks(
     for edge in range(edges.starts[column], edges.starts[column + 1]):
         row, weight = edges.rows[edge], edges.weights[edge]
         gain = weight / max(noise_variance + max(spread[row] - edges.variance[edge], 0.0), _FLOOR)
-        # An inactive check's last message stands. Arithmetic is faster than a branch on a coin toss.
+        # An inactive check's last message stands. Arithmetic beats a branch on a coin toss.
         on = 1.0 * active[row]
         new_precision = on * gain * weight
         new_pull = on * gain * (residual[row] + edges.mean[edge])

@@ -80,4 +80,6 @@ def _matrix(kind: str, m: int, n: int, column_weight: int, seed: int) -> Matrix:
 
 
 def _stream(seed: int, purpose: str, *numbers: int) -> np.random.Generator:
-    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(*purpose.encode(), *numbers)))
+    return np.random.default_rng(
+        np.random.SeedSequence(seed, spawn_key=(*purpose.encode(), *numbers))
+    )

@@ -21,7 +21,9 @@ class Runner:
     def __init__(self, spec: Mapping[str, Any]) -> None:
         self._spec = spec
         self._setting = Setting(**spec["setting"])
-        self._function: Callable[..., Any] = getattr(import_module(spec["module"]), spec["function"])
+        self._function: Callable[..., Any] = getattr(
+            import_module(spec["module"]), spec["function"]
+        )
         self._draw = import_module(spec["signal"]).draw
 
     def run(self, trial: int) -> dict[str, dict[str, Any]]:

@@ -4,7 +4,6 @@ import math
 from collections.abc import Iterable
 
 import numpy as np
-from scipy import sparse
 
 from bhtbp.lmmse import lmmse
 from bhtbp.problem import Array, Matrix, Problem, Result
@@ -32,23 +31,24 @@ def penalties(problem: Problem, end: float, per_decade: float) -> Array:
 
 
 def cleaned(problem: Problem, supports: Iterable[Array], converged: bool, steps: int) -> Result:
-    """Refit each candidate support, prune it at x_min/2 and refit. Of these, return the one that
-    minimises RSS/σ_W² + 2k·ln N."""
+    """Refit each candidate support, prune it and refit, and return the one that minimises
+    RSS/σ_W² + 2k·ln N. Pruning is at x_min/2, or where a nonzero repays its 2·ln N if higher."""
     sigma_x, x_min = problem.require("sigma_x", "x_min")
     noise = noise_level(problem)
     ridge, price = (noise / sigma_x) ** 2, 2 * math.log(problem.phi.shape[1])
+    threshold = max(x_min / 2, noise * math.sqrt(price / problem.column_energies().mean()))
 
     def refit(support: Array) -> Array:
-        pruned = np.abs(lmmse(problem.phi, problem.z, support, ridge)) > x_min / 2
-        return lmmse(problem.phi, problem.z, pruned, ridge)
+        # Surplus columns take a share of the true ones' values, so prune gently first.
+        for share in (0.5, 0.75, 1.0):
+            support = np.abs(lmmse(problem.phi, problem.z, support, ridge)) > share * threshold
+        return lmmse(problem.phi, problem.z, support, ridge)
 
     def cost(x: Array) -> float:
         residual = (problem.z - problem.phi @ x) / noise
         return float(residual @ residual + price * np.count_nonzero(x))
 
     x = min(map(refit, supports), key=cost)
-    return Result(x=x, support=x != 0, converged=converged, iterations=steps, sigma_w=problem.sigma_w)
-
-
-def dense(phi: Matrix) -> Array:
-    return sparse.csc_array(phi).toarray(order="F") if sparse.issparse(phi) else np.asfortranarray(phi)
+    return Result(
+        x=x, support=x != 0, converged=converged, iterations=steps, sigma_w=problem.sigma_w
+    )

@@ -9,7 +9,7 @@ from bhtbp.problem import Problem, Result
 from bhtbp_paper.trials.rivals.common import cleaned, penalties, unit_columns
 
 
-def solve(problem: Problem, *, end: float = 0.1, per_decade: float = 4, choices: int = 4) -> Result:
+def solve(problem: Problem, *, end: float = 0.3, per_decade: float = 4, choices: int = 3) -> Result:
     """The best of the last `choices` points of the path is kept."""
     alphas = penalties(problem, end, per_decade)
     with warnings.catch_warnings(record=True) as caught:

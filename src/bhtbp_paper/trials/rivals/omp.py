@@ -6,16 +6,16 @@ import warnings
 import numpy as np
 from sklearn.linear_model import orthogonal_mp
 
-from bhtbp.problem import Problem, Result
-from bhtbp_paper.trials.rivals.common import cleaned, dense, noise_level
+from bhtbp.problem import Problem, Result, as_dense
+from bhtbp_paper.trials.rivals.common import cleaned, noise_level
 
 
-def solve(problem: Problem, *, overshoot: float = 2.0) -> Result:
+def solve(problem: Problem, *, overshoot: float = 1.5) -> Result:
     """The path runs to `overshoot` times the expected number of nonzeros: later picks can make up
     for early mistakes, which the clean-up then prunes."""
     (q,) = problem.require("q")
     m, n = problem.phi.shape
-    columns = dense(problem.phi) / np.sqrt(problem.column_energies())
+    columns = np.asfortranarray(as_dense(problem.phi)) / np.sqrt(problem.column_energies())
     length = max(1, min(math.ceil(overshoot * q * n) + 10, 3 * m // 4, n))
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Orthogonal matching pursuit ended prematurely")

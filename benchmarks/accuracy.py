@@ -1,0 +1,59 @@
+"""The fast path against its plain twin on the same instances: python benchmarks/accuracy.py [TRIALS]"""
+
+import sys
+from typing import Any
+
+import numpy as np
+from common import heading, instance, row
+
+from bhtbp import metrics
+from bhtbp.nbp.fast import FastDecoder
+from bhtbp.nbp.plain import PlainDecoder
+from bhtbp.solvers.sampled import decode
+
+RELEASED = {
+    "differences": ("rounding", "mirroring", "heavy_slab", "wide_null", "schedule", "least_squares")
+}
+CASES: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
+    "16 dB": ({"snr_db": 16}, {}),
+    "10 dB": ({"snr_db": 10}, {}),
+    "Near the threshold: M/N = 0.3, q = 0.1, 30 dB": (
+        {"rate": 0.3, "q": 0.1, "snr_db": 30},
+        {"n_d": 128},
+    ),
+    "No noise, at the threshold: M/N = 0.125, L = 4": (
+        {"rate": 0.125, "weight": 4, "snr_db": None},
+        {},
+    ),
+    "No noise, L = 4": ({"weight": 4, "snr_db": None}, {}),
+    "L = 12, 50 dB": ({"weight": 12, "snr_db": 50}, {"n_d": 128}),
+    "N_d = 8, 50 dB": ({"snr_db": 50}, {"n_d": 8}),
+    "N_d = 1024, 50 dB": ({"snr_db": 50}, {"n_d": 1024}),
+    "`released`, M/N = 0.375, q = 0.1, 30 dB": (
+        {"rate": 0.375, "q": 0.1, "snr_db": 30, "clamped": True},
+        RELEASED,
+    ),
+    "`released`, no noise, M/N = 0.25, L = 4": (
+        {"rate": 0.25, "weight": 4, "snr_db": None, "clamped": True},
+        RELEASED,
+    ),
+}
+
+
+def scores(trial: int, setting: dict[str, Any], **options: Any) -> tuple[bool, float, float]:
+    problem, x = instance(trial, **setting)
+    decoding = decode(problem, **options)
+    result = decoding.bht_bp()
+    success = metrics.exact_support(result.support, x)
+    return success, metrics.nmse(result.x, x), metrics.mean_entropy(decoding.posterior)
+
+
+if __name__ == "__main__":
+    trials = int(sys.argv[1]) if len(sys.argv) > 1 else 30
+    heading(f"Fast / plain, {trials} trials", "Success", "NMSE", "Entropy, bits")
+    for name, (setting, options) in CASES.items():
+        fast, plain = (
+            np.mean([scores(t, setting, decoder=decoder, **options) for t in range(trials)], axis=0)
+            for decoder in (FastDecoder, PlainDecoder)
+        )
+        row(name, *(f"{a:.3g} / {b:.3g}" for a, b in zip(fast, plain, strict=True)))

@@ -1,0 +1,330 @@
+# The full paper. config/README.md explains every key.
+#
+# Each value is marked:
+#   stated    the paper gives it
+#   inferred  the paper's text or its authors' released code implies it
+#   chosen    the paper is silent; docs/replication.md gives the reason
+
+seed: 2015                # chosen
+trials: null              # a cap on the trials of every point; null leaves each figure's own count
+figures_dir: figures
+cache_dir: results/cache
+batch_size: 100           # trials in one cache file
+job_seconds: 40           # batches are packed into jobs of about this length
+
+sigma_x: 5                # stated
+defaults:                 # a sweep overrides any of these
+  n: 1024                 # stated
+  rate: 0.5               # M/N
+  q: 0.05
+  x_min: 1.25             # stated: sigma_x / 4
+  snr_db: 30              # null is no noise
+  n_d: 256
+  column_weight: 5        # stated
+  variant: paper
+
+# Which of the nine behaviours of the authors' released code each variant takes.
+variants:
+  paper: []
+  released: [rounding, mirroring, heavy_slab, wide_null, schedule, map_pruning, least_squares,
+             clamped_signal, trial_noise]
+  only-rounding: [rounding]
+  only-mirroring: [mirroring]
+  only-heavy-slab: [heavy_slab]
+  only-wide-null: [wide_null]
+  only-schedule: [schedule]
+  only-map-pruning: [map_pruning]
+  only-least-squares: [least_squares]
+  only-clamped-signal: [clamped_signal]
+  only-trial-noise: [trial_noise]
+
+# Colours are Okabe and Ito's. Markers and dashes keep the curves apart in grey.
+solvers:
+  bht-bp: &sampled
+    trial: bhtbp_paper.trials.sampled
+    readout: bht-bp
+    options: &sampled-options
+      tolerance: 1.0e-5   # stated
+      max_iterations: 60  # chosen
+      damping: 0.5        # inferred
+    seconds: 0.011
+    label: BHT-BP
+    color: "#D55E00"
+    marker: o
+  cs-bp: {<<: *sampled, readout: cs-bp, label: CS-BP, color: "#0072B2", marker: s, line: dashed}
+  bcs:
+    {code: bhtbp.solvers.bcs, seconds: 0.008, growth: 2.4,
+     label: BCS, color: "#009E73", marker: "^", line: dashdot}
+  suprem:                 # inferred: told K = round(qN)
+    {code: bhtbp.solvers.suprem, matrix: frame, seconds: 0.06, steady: true,
+     label: SuPrEM, color: "#CC79A7", marker: D}
+  suprem-true-k:
+    {trial: bhtbp_paper.trials.suprem_true_k, matrix: frame, seconds: 0.06, steady: true,
+     label: "SuPrEM, true K", color: "#CC79A7", marker: x, line: dotted}
+  l1-ds: &dantzig         # chosen: both raw and refitted, since the paper does not say
+    {code: bhtbp.solvers.dantzig, function: solve_both, readout: raw, matrix: gaussian,
+     seconds: 0.04, growth: 2.6, label: ℓ₁-DS, color: "#E69F00", marker: v}
+  l1-ds-refit: {<<: *dantzig, readout: refit, label: "ℓ₁-DS, refitted", marker: "1", line: dashed}
+  oracle: &oracle
+    {trial: bhtbp_paper.trials.oracle, readout: lmmse, seconds: 0.002, steady: true,
+     label: Oracle, color: "#000000", marker: "+", line: none}
+  oracle-formula: {<<: *oracle, readout: formula, label: "Oracle, MSE*", marker: none, line: solid}
+
+  bht-bp-30-rounds:       # stated, for Figure 7
+    {<<: *sampled, options: {<<: *sampled-options, min_iterations: 30, max_iterations: 30},
+     seconds: 0.05}
+  bht-bp-linear:          # a grid four times as wide, so that sums do not wrap round
+    {<<: *sampled, options: {<<: *sampled-options, padding: 4}, seconds: 0.06,
+     label: "BHT-BP, linear convolution", marker: P, color: "#56B4E9", line: dotted}
+
+  auto:
+    {code: bhtbp.solvers.auto, told: [], seconds: 0.01,
+     label: auto (told nothing), color: "#882255", marker: "*"}
+  omp:
+    {code: bhtbp_paper.trials.rivals.omp, seconds: 0.02,
+     label: OMP, color: "#44AA99", marker: "<", line: dashed}
+  lasso:
+    {code: bhtbp_paper.trials.rivals.lasso, seconds: 0.012,
+     label: Lasso, color: "#999933", marker: ">", line: dashdot}
+  mcp:
+    {code: bhtbp_paper.trials.rivals.mcp, seconds: 0.04,
+     label: MCP, color: "#332288", marker: p, line: dotted}
+
+groups:
+  beyond: [beyond_plane, beyond_time]
+
+# Each key is a target. A sweep runs every combination of its values. Trial counts are all chosen.
+figures:
+  fig01:
+    name: fig01_image
+    plot: image.draw
+    caption: >-
+      An image recovered from half as many measurements as pixels, clean and noisy; the first
+      trial is shown. The picture is PyWavelets' CC0 stand-in for the original Cameraman.
+    signal: image         # stated: 3 levels, threshold 100; inferred: Haar, q, sigma_x, x_min
+    trials: 30
+    metrics: [nmse]
+    sweeps:
+      - solvers: [bht-bp, cs-bp, bcs]
+        n: 16384          # stated
+        snr_db: [20, 50]  # inferred, chosen
+
+  fig02:
+    name: fig02_prior
+    plot: diagrams.prior
+    caption: The spike-and-dented-slab prior, and the masses that the decoder samples from it.
+
+  fig03:
+    name: fig03_graph
+    plot: diagrams.graph
+    caption: The support detector on the factor graph of a real 4 × 6 matrix, then the estimator.
+
+  fig04:
+    name: fig04_scalar_test
+    plot: diagrams.scalar_test
+    caption: The test on one unknown when Φ = I, with both kinds of error hatched.
+
+  fig05:
+    name: fig05_entropy
+    plot: entropy.draw
+    caption: >-
+      Mean posterior entropy and success rate against M/N, without noise. The dotted line is the
+      paper's criterion for the threshold.
+    trials: 100
+    metrics: [entropy, success]
+    sweeps:
+      - &entropy-sweep
+        solvers: [bht-bp]
+        variant: [paper, released]
+        n: [512, 1024]    # stated, as are L, q, N_d and the absence of noise
+        column_weight: 4
+        q: [0.05, 0.1]
+        snr_db: null
+        rate: {from: 0.075, to: 0.7, step: 0.025}  # inferred from Table II
+      - {<<: *entropy-sweep, n: 4096, column_weight: 5, trials: 50}
+
+  fig06:
+    name: fig06_success
+    plot: success.draw
+    caption: >-
+      Success rate of exact support detection against SNR, for four values of x_min, with the
+      Φ = I bound as printed and with columns of energy L.
+    trials: 200
+    metrics: [success]
+    sweeps:               # inferred: the panels; chosen: x_min, and SNRs that span each rise
+      - &success-sweep
+        solvers: [bht-bp, cs-bp]
+        variant: [paper, released]
+        rate: [0.25, 0.375, 0.5]
+        q: [0.05, 0.1]
+        x_min: 1.25
+        snr_db: [12, 14, 16, 18, 20, 22, 24, 26, 28, 30, 34, 40, 50]
+      - {<<: *success-sweep, x_min: 2.5, snr_db: [10, 12, 14, 16, 18, 20, 22, 26, 34, 50]}
+      - {<<: *success-sweep, x_min: 0.625, snr_db: [18, 20, 22, 24, 26, 28, 30, 34, 40, 50]}
+      - {<<: *success-sweep, x_min: 0, snr_db: [20, 30, 35, 40, 50]}
+
+  fig07:
+    name: fig07_posterior
+    plot: posterior.draw
+    caption: >-
+      The posterior of an unknown whose true value is −4. It is a picked example: the figure says
+      how it was picked and how often such a case occurs.
+    signal: pinned
+    trials: 2000
+    metrics: [nmse]
+    sweeps:
+      - {solvers: [bht-bp-30-rounds], snr_db: [10, 30]}  # stated
+
+  fig08:
+    name: fig08_mse_above
+    plot: mse.against_snr
+    caption: Normalised MSE against SNR, at rates above the paper's thresholds.
+    trials: 100
+    metrics: [nmse, success]
+    sweeps:               # stated: N_d; inferred: the panels; chosen: the SNRs
+      - &mse-sweep
+        solvers: [bht-bp, cs-bp, bcs, suprem, suprem-true-k, l1-ds, l1-ds-refit, oracle,
+                  oracle-formula]
+        n_d: 128
+        rate: [0.25, 0.375, 0.5]
+        snr_db: {from: 10, to: 50, step: 5}
+      - {<<: *mse-sweep, rate: 0.5, q: 0.1}
+      - &released-mse-sweep {<<: *mse-sweep, variant: released, snr_db: [10, 20, 30, 40, 50]}
+      - {<<: *released-mse-sweep, rate: 0.5, q: 0.1}
+
+  fig09:
+    name: fig09_mse_below
+    plot: mse.against_snr
+    caption: Normalised MSE against SNR, at rates below the paper's thresholds.
+    trials: 100
+    metrics: [nmse, success]
+    sweeps:               # stated
+      - {<<: *mse-sweep, rate: [0.25, 0.375], q: 0.1}
+      - {<<: *released-mse-sweep, rate: [0.25, 0.375], q: 0.1}
+
+  fig10:
+    name: fig10_samples
+    plot: mse.against_samples
+    caption: Normalised MSE at 50 dB against the number of samples N_d in a message.
+    trials: 100
+    metrics: [nmse]
+    sweeps:
+      - solvers: [bht-bp, cs-bp, oracle, oracle-formula]
+        variant: [paper, released]
+        snr_db: 50                                 # stated
+        n_d: [8, 16, 32, 64, 128, 256, 512, 1024]  # stated
+        rate: [0.5, 0.75]                          # chosen
+        q: [0.05, 0.1]                             # chosen
+
+  fig11:
+    name: fig11_column_weight
+    plot: mse.against_column_weight
+    caption: Normalised MSE at 50 dB against the column weight L.
+    trials: 100
+    metrics: [nmse]
+    sweeps:
+      - solvers: [bht-bp, oracle, oracle-formula]
+        variant: [paper, released]
+        snr_db: 50                                 # stated, as are N_d and the rates
+        n_d: 128
+        rate: [0.5, 0.75]
+        q: [0.05, 0.1]                             # chosen
+        column_weight: {from: 2, to: 12, step: 1}  # chosen
+
+  table1:
+    name: table1_algorithms
+    plot: tables.algorithms
+    caption: The five solvers, with the median CPU time of one solve.
+    trials: 100
+    metrics: []
+    timed: true
+    sweeps:
+      - {solvers: [bht-bp, cs-bp, suprem, bcs, l1-ds], n_d: 128}
+
+  table2:
+    name: table2_thresholds
+    plot: tables.thresholds
+    caption: >-
+      The lowest M/N from which the mean entropy stays at or under 0.001 bits (the paper's
+      criterion), and from which 90% of trials find the exact support, with 95% intervals.
+    uses: [fig05]
+
+  ablation:
+    name: extra_ablation
+    plot: ablation.draw
+    caption: >-
+      The nine differences of the released code, turned on one at a time: their effect on the
+      noiseless threshold and on the SNR gain of BHT-BP over CS-BP.
+    trials: 200
+    metrics: [success, entropy]
+    sweeps:
+      - solvers: [bht-bp, cs-bp]
+        variant: &all-variants
+          [paper, only-rounding, only-mirroring, only-heavy-slab, only-wide-null, only-schedule,
+           only-map-pruning, only-least-squares, only-clamped-signal, only-trial-noise, released]
+        snr_db: [14, 16, 18, 20, 22]
+      - solvers: [bht-bp]
+        variant: *all-variants
+        column_weight: 4
+        snr_db: null
+        rate: {from: 0.1, to: 0.35, step: 0.025}
+        trials: 100
+
+  scaling:
+    name: extra_scaling
+    plot: cost.against_length
+    caption: Median CPU time of one solve, and rounds of BP, against N.
+    trials: 30
+    metrics: [iterations]
+    timed: true
+    sweeps:
+      - {solvers: [bht-bp, bcs, l1-ds], n: [512, 1024, 2048, 4096]}
+
+  convolution:
+    name: extra_convolution
+    plot: sweep.draw
+    caption: Circular against linear convolution, where sums of nonzeros often leave the grid.
+    trials: 100
+    metrics: [success]
+    sweeps:
+      - {solvers: [bht-bp, bht-bp-linear], n_d: 128, rate: 0.25, snr_db: [18, 20, 22, 24]}
+      - {solvers: [bht-bp, bht-bp-linear], n_d: 128, rate: 0.3, q: 0.1, snr_db: [24, 26, 28, 30]}
+
+  beyond_plane:
+    name: beyond_plane
+    plot: beyond.plane
+    caption: >-
+      Success rate over the (M/N, q) plane at 30 dB. "auto" is told nothing; the others are told
+      the true model.
+    trials: 40
+    metrics: [success]
+    sweeps:
+      - solvers: &modern [bht-bp, auto, omp, lasso, mcp]
+        n_d: 128
+        rate: {from: 0.1, to: 0.7, step: 0.1}
+        q: [0.025, 0.05, 0.1, 0.15, 0.2, 0.25]
+
+  beyond_time:
+    name: beyond_time
+    plot: cost.against_error
+    caption: Normalised MSE against the median CPU time of one solve, from easy settings to hard.
+    trials: 100
+    metrics: [nmse, success]
+    timed: true
+    sweeps:
+      - {solvers: &modern-and-oracle [bht-bp, auto, omp, lasso, mcp, oracle], n_d: 128, snr_db: [16, 30]}
+      - {solvers: *modern-and-oracle, n_d: 128, rate: 0.375, q: 0.1, snr_db: 22}
+      - {solvers: *modern-and-oracle, n_d: 128, rate: 0.3, q: 0.1}
+
+  claims:
+    name: claims
+    plot: report.verdicts
+    caption: The verdict on each of the paper's claims.
+    uses: &evidence [fig01, fig05, fig06, fig07, fig08, fig09, fig10, fig11, ablation, scaling,
+                     convolution]
+
+  readme:
+    name: README
+    plot: report.readme
+    caption: The report.
+    uses: *evidence

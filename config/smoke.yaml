@@ -1,0 +1,44 @@
+# A tiny run through every rule and solver. It is merged over config.yaml and says nothing about
+# the paper: every verdict is inconclusive.
+
+trials: 3
+figures_dir: results/smoke/figures
+cache_dir: results/smoke/cache
+
+defaults: {n: 128, n_d: 64}
+
+figures:
+  fig01:
+    sweeps: [{solvers: [bht-bp, cs-bp, bcs], n: 1024, snr_db: [20, 50]}]
+  fig05:
+    sweeps:
+      - {solvers: [bht-bp], variant: [paper, released], column_weight: 4, snr_db: null,
+         rate: [0.125, 0.25, 0.5]}
+  fig06:
+    sweeps: [{solvers: [bht-bp, cs-bp], variant: [paper, released], snr_db: [10, 20, 30]}]
+  fig08:
+    sweeps:
+      - solvers: &all [bht-bp, cs-bp, bcs, suprem, suprem-true-k, l1-ds, l1-ds-refit, oracle,
+                       oracle-formula]
+        snr_db: [10, 30]
+  fig09:
+    sweeps: [{solvers: *all, rate: 0.25, q: 0.1, snr_db: [10, 30]}]
+  fig10:
+    sweeps: [{solvers: [bht-bp, cs-bp, oracle, oracle-formula], snr_db: 50, n_d: [8, 64]}]
+  fig11:
+    sweeps: [{solvers: [bht-bp, oracle, oracle-formula], snr_db: 50, column_weight: [2, 5]}]
+  table1:
+    sweeps: [{solvers: [bht-bp, cs-bp, suprem, bcs, l1-ds]}]
+  ablation:
+    sweeps:
+      - {solvers: [bht-bp, cs-bp], variant: [paper, released], snr_db: [10, 20, 30]}
+      - {solvers: [bht-bp], variant: [paper, released], column_weight: 4, snr_db: null,
+         rate: [0.125, 0.25, 0.5]}
+  scaling:
+    sweeps: [{solvers: [bht-bp, bcs], n: [64, 128]}]
+  convolution:
+    sweeps: [{solvers: [bht-bp, bht-bp-linear], snr_db: [10, 20]}]
+  beyond_plane:
+    sweeps: [{solvers: &modern [bht-bp, auto, omp, lasso, mcp], rate: [0.25, 0.5], q: [0.05, 0.1]}]
+  beyond_time:
+    sweeps: [{solvers: *modern}]

@@ -1,0 +1,137 @@
+import itertools
+from dataclasses import replace
+from functools import partial
+
+import numba
+import numpy as np
+import pytest
+from instances import instance
+from scipy import sparse
+
+from bhtbp import metrics, theory
+from bhtbp.nbp import fast
+from bhtbp.nbp.fast import FastDecoder
+from bhtbp.nbp.model import SampledModel
+from bhtbp.nbp.plain import PlainDecoder
+from bhtbp.prior import Prior
+from bhtbp.problem import Problem
+from bhtbp.solvers.sampled import decode
+
+EXACT = partial(FastDecoder, shortcuts=False)
+RELEASED = (
+    "rounding",
+    "mirroring",
+    "heavy_slab",
+    "wide_null",
+    "schedule",
+    "map_pruning",
+    "least_squares",
+)
+TREE = np.array([[1, 1, 1, 0, 0], [0, 0, 1, 1, 0], [0, 0, 0, 1, 1], [1, 0, 0, 0, 0]], float)
+SIGNS = np.array([[1, -1, 1, 1, 1], [1, 1, -1, -1, 1], [1, 1, 1, 1, -1], [-1, 1, 1, 1, 1]])
+
+
+def enumerated_marginals(phi, z, noise, prior):
+    size = prior.size
+    states = np.array(list(itertools.product(range(size), repeat=phi.shape[1])))
+    residuals = (z - states @ phi.T) % size
+    wrapped = sum(np.exp(-0.5 * ((residuals + k * size) / noise) ** 2) for k in (-2, -1, 0, 1))
+    weights = prior[states].prod(axis=1) * wrapped.prod(axis=1)
+    return np.array([np.bincount(column, weights, size) for column in states.T]) / weights.sum()
+
+
+@pytest.mark.parametrize("decoder", [PlainDecoder, EXACT])
+@pytest.mark.parametrize("phi", [TREE, TREE * SIGNS], ids=["binary", "signed"])
+def test_bp_on_a_tree_equals_enumeration(decoder, phi):
+    prior = np.array([20, 3, 2, 1, 0.5, 1, 2, 3]) / 32.5
+    z = np.array([2.3, -1.4, 3.1, 0.6])
+    running = decoder(SampledModel(sparse.csc_array(phi), z, 0.8, prior, damping=0.0, floor=1e-10))
+    for _ in range(6):
+        running.step()
+    expected = enumerated_marginals(phi, z, 0.8, prior)
+    np.testing.assert_allclose(running.posterior, expected, atol=2e-6)
+
+
+@pytest.mark.parametrize("n_d", [8, 16, 32, 64, 128, 1024])
+@pytest.mark.parametrize("differences", [(), RELEASED], ids=["paper", "released"])
+def test_compiled_path_equals_its_twin(n_d, differences):
+    problem, x = instance(n=96, snr_db=15, weight=4)
+    rng = np.random.default_rng(0)
+    signs = rng.choice([-1.0, 1.0], problem.phi.shape)
+    signs[0], signs[:, 0] = 0, 0  # an empty row and an empty column
+    phi = sparse.csc_array(problem.phi.toarray() * signs)
+    problem = replace(problem, phi=phi, z=phi @ x + problem.sigma_w * rng.normal(size=48))
+    plain, compiled = (
+        decode(problem, n_d=n_d, differences=differences, decoder=decoder)
+        for decoder in (PlainDecoder, EXACT)
+    )
+    assert compiled.iterations == plain.iterations
+    np.testing.assert_allclose(compiled.posterior, plain.posterior, atol=2e-3)
+
+
+@pytest.mark.parametrize(
+    "setting",
+    [{"snr_db": 12}, {"snr_db": None}, {"weight": 12, "snr_db": 50}, {"rate": 0.25, "snr_db": 25}],
+    ids=str,
+)
+def test_shortcuts_keep_the_support_and_the_entropy(setting):
+    for seed in range(3):
+        problem, _ = instance(seed, **setting)
+        plain, quick = decode(problem, n_d=64, decoder=PlainDecoder), decode(problem, n_d=64)
+        np.testing.assert_array_equal(quick.bht_bp().support, plain.bht_bp().support)
+        entropies = [metrics.mean_entropy(d.posterior) for d in (quick, plain)]
+        assert entropies[0] == pytest.approx(entropies[1], rel=0.01, abs=5e-5)
+
+
+@pytest.mark.skipif(numba.get_num_threads() < 2, reason="needs two threads")
+def test_threads_do_not_change_the_result(monkeypatch):
+    problem, _ = instance()
+    alone = decode(problem).posterior
+    monkeypatch.setattr(fast, "_SAMPLES_PER_THREAD", 1)
+    np.testing.assert_array_equal(decode(problem).posterior, alone)
+
+
+def test_success_on_the_identity_agrees_with_the_bound():
+    n, trials, sigma_w, prior = 64, 600, 0.4, Prior(0.05, 5.0, 1.25)
+    rng = np.random.default_rng(0)
+    x = prior.draw(n * trials, rng, cap=12.0)  # large values never err, unless they wrap round
+    z = x + sigma_w * rng.normal(size=x.size)
+    problem = Problem(sparse.eye_array(x.size, format="csc"), z, 0.05, 5.0, 1.25, sigma_w)
+    right = decode(problem).bht_bp().support == (x != 0)
+    bound = theory.success_bound(n, 0.05, 5.0, 1.25, sigma_w)
+    assert 0.5 < bound < 0.95
+    error = np.sqrt(bound * (1 - bound) / trials)
+    assert right.reshape(trials, n).all(axis=1).mean() == pytest.approx(bound, abs=3 * error)
+
+
+def test_the_hypothesis_test_weighs_all_the_mass_away_from_zero():
+    decoding = decode(instance(snr_db=8)[0])
+    bht, highest = decoding.bht_bp(), decoding.cs_bp()
+    np.testing.assert_allclose(bht.support_probability, 1 - decoding.posterior[:, 0], atol=1e-4)
+    assert not (highest.support & ~bht.support).any()
+
+
+def test_padding_makes_the_convolution_linear():
+    # x₀ + x₁ = 20 has solutions on a grid of ±15. Wrapped round, x₀ = −10 would do as well.
+    problem = Problem(sparse.csc_array([[1.0, 1.0]]), np.array([20.0]), 0.3, 5.0, 1.25, 0.3)
+    circular, linear = (decode(problem, n_d=64, padding=padding) for padding in (1, 4))
+    assert circular.posterior[0, circular.grid.points < 0].sum() > 0.3
+    assert linear.posterior[0, linear.grid.points < 0].sum() < 0.01
+
+
+def test_released_variant_matches_the_measurements_of_the_released_code():
+    # That code finds the exact support in 20 of 20 trials here, with NMSE 3.0e-4 and 5.4e-4 ...
+    scores = []
+    for seed in range(10):
+        problem, x = instance(seed, n=1024, q=0.1, clamp=True)
+        decoding = decode(problem, n_d=128, differences=RELEASED)
+        results = decoding.bht_bp(), decoding.cs_bp()
+        scores.append(
+            [[metrics.exact_support(r.support, x), metrics.nmse(r.x, x)] for r in results]
+        )
+    success, nmse = np.mean(scores, axis=0).T
+    assert success.min() >= 0.8
+    np.testing.assert_allclose(nmse, [3.0e-4, 5.4e-4], rtol=0.3)
+    # ... and nothing at all at half the rate.
+    problem, x = instance(n=1024, q=0.1, rate=0.25, clamp=True)
+    assert metrics.nmse(decode(problem, n_d=128, differences=RELEASED).cs_bp().x, x) > 0.95
