@@ -1,4 +1,4 @@
-"""The fast path against its plain twin on the same instances: python benchmarks/accuracy.py [TRIALS]"""
+"""The fast path against its plain twin on paired instances: benchmarks/accuracy.py [TRIALS]"""
 
 import sys
 from typing import Any

@@ -3,11 +3,10 @@
 import math
 
 import numpy as np
-from scipy import sparse
 
 from bhtbp.grid import HALF_WIDTH
 from bhtbp.lmmse import lmmse
-from bhtbp.problem import Array, Problem, Result
+from bhtbp.problem import Array, Problem, Result, as_dense
 
 _TOO_HARD = "too few measurements for this many nonzeros, or too much noise"
 _MISFIT = 1.5  # times the noise level, plus sampling error
@@ -16,7 +15,7 @@ _OUTLIER = 7.0  # deviations
 _DOUBTFUL_SHARE = 0.2  # expected wrong states, per detected nonzero
 _PARALLEL = 0.9  # the cosine from which BP is too sure of its choice between two columns
 _DISTINCT = 5.0  # deviations
-_WEAKEST = 16  # nonzeros, whose columns are compared with all others
+_WEAKEST = 8  # nonzeros, whose columns are compared with all others
 _ROUNDING = 2e-6  # a residual below this share of z is a perfect fit
 
 
@@ -104,17 +103,14 @@ def _look_alikes(problem: Problem, result: Result) -> str | None:
     norms = np.sqrt(problem.column_energies())
     strengths = np.abs(result.x) * norms
     weakest = found[np.argsort(strengths[found])[:_WEAKEST]]
-    overlaps = sparse.coo_array(problem.phi.T @ problem.phi[:, weakest])
-    other, own = overlaps.row, weakest[overlaps.col]
-    cosines = np.minimum(np.abs(overlaps.data) / norms[other] / norms[own], 1.0)
-    difference = strengths[own] * np.sqrt(1 - cosines**2)
-    noise = _noise_level(problem, result)
-    alike = np.flatnonzero(
-        (other != own) & (cosines > _PARALLEL) & (difference < _DISTINCT * noise)
-    )
-    if alike.size == 0:
-        return None
-    return (
-        f"columns {own[alike[0]]} and {other[alike[0]]} (from 0) of phi are too nearly parallel to "
-        "be told apart at this noise level, so the support may be wrong"
-    )
+    overlaps = np.abs(problem.phi.T @ as_dense(problem.phi[:, weakest]))
+    for other, place in np.argwhere(overlaps > _PARALLEL * np.outer(norms, norms[weakest])):
+        own = weakest[place]
+        cosine = min(overlaps[other, place] / (norms[other] * norms[own]), 1.0)
+        difference = strengths[own] * math.sqrt(1 - cosine**2)
+        if other != own and difference < _DISTINCT * _noise_level(problem, result):
+            return (
+                f"columns {own} and {other} (from 0) of phi are too nearly parallel to be told "
+                "apart at this noise level, so the support may be wrong"
+            )
+    return None

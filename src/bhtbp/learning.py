@@ -7,7 +7,7 @@ import numpy as np
 from bhtbp.gridfree import Messages, Slab, log_odds
 from bhtbp.problem import Array
 
-_CANDIDATES = 10
+_CANDIDATES = 8
 _MAX_VOTERS = 2**16  # unknowns enough to place x_min
 _VISIBLE = 4.0  # deviations: smaller nonzeros cannot be told from noise
 _USUAL_GAP = 0.22  # of the nonzeros' root mean square: the paper's x_min = σ_X/4
@@ -27,10 +27,12 @@ def nonzero_power(messages: Messages) -> float:
 def slab_width(power: float, x_min: float) -> float:
     """The σ_X at which the dented slab has the second moment `power`, but at least x_min/2."""
     sigma = math.sqrt(power)
-    for _ in range(8 if x_min else 0):
+    for _ in range(8):
         t = min(x_min / sigma, 2.0)
         hazard = math.sqrt(2 / math.pi) * math.exp(-t * t / 2) / math.erfc(t / math.sqrt(2))
-        sigma = math.sqrt(power / (1 + t * hazard))
+        sigma, previous = math.sqrt(power / (1 + t * hazard)), sigma
+        if previous - sigma < 0.02 * sigma:
+            break
     return max(sigma, x_min / 2)
 
 

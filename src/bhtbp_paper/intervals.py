@@ -1,5 +1,6 @@
 """95% intervals, and the places where curves cross a level."""
 
+import itertools
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -38,10 +39,13 @@ def bootstrap(
     rng = np.random.default_rng(0)
     # Very long tables are resampled a few rows at a time, to bound the memory.
     chunk = max(1, 2**22 // (count * max(table[0].size for table in tables)))
-    values = [statistic(*(average(table[None, :count], axis=1) for table in tables))]
-    for done in range(0, RESAMPLES, chunk):
-        rows = rng.integers(count, size=(min(chunk, RESAMPLES - done), count))
-        values.append(statistic(*(average(table[rows], axis=1) for table in tables)))
+    sizes = [min(chunk, RESAMPLES - done) for done in range(0, RESAMPLES, chunk)]
+    draws = (rng.integers(count, size=(size, count)) for size in sizes)
+    with np.errstate(all="ignore"):  # a statistic may be undefined for some resamples
+        values = [
+            statistic(*(average(table[rows], axis=1) for table in tables))
+            for rows in itertools.chain([np.arange(count)[None]], draws)
+        ]
     value, resampled = float(values[0][0]), np.concatenate(values[1:])
     if count < 2 or np.isnan(resampled).mean() > 0.025:
         return Estimate(value, np.nan, np.nan)

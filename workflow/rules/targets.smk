@@ -1,10 +1,3 @@
-rule all:
-    default_target: True
-    input:
-        RUN.published(*FIGURES),
-    localrule: True
-
-
 # fig01, table1, claims and so on, and groups of them such as beyond.
 for target, members in ({t: [t] for t in FIGURES} | RUN.plan.config["groups"]).items():
 

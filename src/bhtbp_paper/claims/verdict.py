@@ -1,0 +1,61 @@
+"""From intervals and limits to a verdict."""
+
+import math
+from dataclasses import dataclass
+
+from bhtbp_paper.intervals import Estimate
+
+REPRODUCED, NOT_REPRODUCED, INCONCLUSIVE = "reproduced", "not reproduced", "inconclusive"
+VERDICTS = (REPRODUCED, NOT_REPRODUCED, INCONCLUSIVE)
+MIN_TRIALS = 30
+_ROUNDING = 1e-9
+
+
+@dataclass(frozen=True)
+class Part:
+    """One measured quantity, and the limits within which the claim needs it to lie."""
+
+    quantity: str
+    estimate: Estimate
+    at_least: float = -math.inf
+    at_most: float = math.inf
+    strictly: bool = False
+    timed: bool = False  # differs from run to run, so it stays out of the CSV
+
+    @property
+    def verdict(self) -> str:
+        margin = _ROUNDING if self.strictly else -_ROUNDING
+        lowest, highest = self.at_least + margin, self.at_most - margin
+        _, low, high = self.estimate
+        if lowest <= low and high <= highest:
+            return REPRODUCED
+        return NOT_REPRODUCED if high < lowest or low > highest else INCONCLUSIVE
+
+    @property
+    def room(self) -> float:
+        """How far inside its limits the value lies; negative outside."""
+        value = self.estimate.value
+        rooms = (value - self.at_least, self.at_most - value)
+        return min((room for room in rooms if not math.isnan(room)), default=0.0)
+
+    @property
+    def requirement(self) -> str:
+        if math.isfinite(self.at_least) and math.isfinite(self.at_most):
+            return f"{self.at_least:.3g} to {self.at_most:.3g}"
+        if math.isfinite(self.at_least):
+            return f"{'above' if self.strictly else 'at least'} {self.at_least:.3g}"
+        return f"{'under' if self.strictly else 'at most'} {self.at_most:.3g}"
+
+
+def overall(parts: list[Part], trials: float) -> str:
+    verdicts = {part.verdict for part in parts}
+    if trials < MIN_TRIALS or not parts:
+        return INCONCLUSIVE
+    return next(v for v in (NOT_REPRODUCED, INCONCLUSIVE, REPRODUCED) if v in verdicts)
+
+
+def deciding(parts: list[Part]) -> Part | None:
+    """The part that fails worst or, if none fails, that comes closest."""
+    order = (NOT_REPRODUCED, INCONCLUSIVE, REPRODUCED)
+    untimed = [part for part in parts if not part.timed]
+    return min(untimed, key=lambda part: (order.index(part.verdict), part.room), default=None)

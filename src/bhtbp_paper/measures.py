@@ -1,0 +1,55 @@
+"""Quantities that figures, tables and claims all derive from trials in the same way."""
+
+import numpy as np
+import pandas as pd
+
+from bhtbp import theory
+from bhtbp.problem import Array
+from bhtbp_paper.intervals import Estimate, bootstrap, crossing, holds_from
+from bhtbp_paper.results import by_trial, select
+
+ENTROPY_CRITERION = 1e-3  # bits
+SUCCESS_CRITERION = 0.9
+# Table II of the paper, by (q, N).
+PAPER_THRESHOLDS = {
+    (0.05, 512): 0.325,
+    (0.05, 1024): 0.25,
+    (0.05, 4096): 0.25,
+    (0.1, 512): 0.575,
+    (0.1, 1024): 0.5,
+    (0.1, 4096): 0.475,
+}
+
+
+def decibels(ratio: Array) -> Array:
+    with np.errstate(divide="ignore"):
+        return 10 * np.log10(ratio)
+
+
+def entropy_threshold(trials: pd.DataFrame) -> Estimate:
+    """The lowest rate from which the mean entropy meets the paper's criterion."""
+    rates, entropy = by_trial(trials, "entropy", "rate")
+    return bootstrap(lambda mean: holds_from(rates, mean <= ENTROPY_CRITERION), entropy)
+
+
+def success_threshold(trials: pd.DataFrame) -> Estimate:
+    """The lowest rate from which 90% of trials find the exact support."""
+    rates, success = by_trial(trials, "success", "rate")
+    return bootstrap(lambda mean: holds_from(rates, mean >= SUCCESS_CRITERION - 1e-9), success)
+
+
+def snr_gain(trials: pd.DataFrame) -> Estimate:
+    """How many dB later than BHT-BP's the success rate of CS-BP reaches one half."""
+    (snrs, bht), (cs_snrs, cs) = (
+        by_trial(select(trials, solver=solver), "success", "snr_db")
+        for solver in ("bht-bp", "cs-bp")
+    )
+    return bootstrap(lambda b, c: crossing(cs_snrs, c, 0.5) - crossing(snrs, b, 0.5), bht, cs)
+
+
+def identity_bound(
+    snrs: Array, n: int, q: float, sigma_x: float, x_min: float, weight: int, energy: float
+) -> Array:
+    """Appendix II, with its σ_W² = qLσ_X²/SNR, for Φ = √energy·I. As printed, the energy is 1."""
+    noise = sigma_x * np.sqrt(q * weight / energy / 10 ** (snrs / 10))
+    return np.array([theory.success_bound(n, q, sigma_x, x_min, sigma_w) for sigma_w in noise])

@@ -1,0 +1,1 @@
+"""Plot functions, each `function(page)`. They read summaries and never import a solver."""

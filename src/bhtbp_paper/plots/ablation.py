@@ -1,0 +1,65 @@
+"""The released code's differences, one at a time."""
+
+import math
+
+import pandas as pd
+from matplotlib.axes import Axes
+
+from bhtbp_paper import intervals, measures
+from bhtbp_paper.intervals import Estimate
+from bhtbp_paper.page import Page
+from bhtbp_paper.plots import parts
+from bhtbp_paper.results import by_trial, select
+
+
+def effects(trials: pd.DataFrame) -> dict[str, dict[str, Estimate]]:
+    """For each variant: the noiseless threshold, the entropy at the highest rate, the SNR at which
+    BHT-BP succeeds half the time, and its gain over CS-BP."""
+    found = {}
+    for variant, rows in parts.variants(trials):
+        clean = select(rows, solver="bht-bp", snr_db=math.inf)
+        noisy = rows[rows["snr_db"] < math.inf]
+        snrs, success = by_trial(select(noisy, solver="bht-bp"), "success", "snr_db")
+        found[variant] = {
+            "threshold": measures.success_threshold(clean),
+            "entropy": intervals.mean(1e3 * by_trial(clean, "entropy", "rate")[1][:, -1]),
+            "snr": intervals.bootstrap(lambda s, x=snrs: intervals.crossing(x, s, 0.5), success),
+            "gain": measures.snr_gain(noisy),
+        }
+    return found
+
+
+def draw(page: Page) -> None:
+    found = effects(page.trials)
+    top_rate = select(page.trials, snr_db=math.inf)["rate"].max()
+    labels = {
+        "threshold": ("Threshold", "$M/N$ for 90% success"),
+        "entropy": (f"Entropy, $M/N$ = {top_rate:g}", "$10^{-3}$ bits"),
+        "snr": ("BHT-BP's SNR", "dB for 50% success"),
+        "gain": ("Gain over CS-BP", "dB at 50% success"),
+    }
+    figure, axes = parts.grid(len(labels), len(labels), 2.6, sharey=True)
+    for number, (panel, (effect, (heading, unit))) in enumerate(
+        zip(axes, labels.items(), strict=True)
+    ):
+        _dots(page, panel, [estimates[effect] for estimates in found.values()])
+        panel.set_xlabel(unit)
+        parts.title(panel, number, heading)
+    axes[0].set_yticks(range(len(found)), [name.replace("-", " ") for name in found])
+    axes[0].set_ylim(len(found) - 0.5, -0.5)
+    note = "(a) and (b) are without noise. The grey line marks the first variant."
+    parts.footnote(page, figure, page.points, note)
+    page.save(figure)
+
+
+def _dots(page: Page, axes: Axes, estimates: list[Estimate]) -> None:
+    style = page.style("bht-bp")
+    if math.isfinite(estimates[0].value):
+        axes.axvline(estimates[0].value, **parts.REFERENCE)
+    for place, (value, low, high) in enumerate(estimates):
+        if math.isfinite(value):
+            axes.plot(value, place, **style)
+            axes.hlines(place, low, high if math.isfinite(high) else value, color=style["color"])
+        if not math.isfinite(value) or math.isinf(high):
+            note = "→" if math.isfinite(value) else "out of range"
+            axes.text(1, place, note, transform=axes.get_yaxis_transform(), ha="right", va="center")

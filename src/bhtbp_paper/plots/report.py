@@ -1,0 +1,35 @@
+"""claims.csv and the report."""
+
+import math
+
+from bhtbp_paper import text
+from bhtbp_paper.claims.catalogue import CLAIMS, judge_all
+from bhtbp_paper.claims.verdict import deciding
+from bhtbp_paper.page import Page
+
+_COLUMNS = [
+    "claim",
+    "section",
+    "variant",
+    "statement",
+    "paper",
+    "measured",
+    "low",
+    "high",
+    "verdict",
+]
+
+
+def verdicts(page: Page) -> None:
+    rows = []
+    for finding in judge_all(page.results, page.sigma_x):
+        claim, part = CLAIMS[finding.number], deciding(finding.parts)
+        needed = f"{part.quantity}: {part.requirement}" if part else "its setting was not run"
+        estimate = part.estimate if part else [math.nan] * 3
+        about = [finding.number, claim.section, finding.variant, claim.statement]
+        rows.append([*about, needed, *estimate, finding.verdict])
+    page.write(".csv", text.as_csv(_COLUMNS, rows))
+
+
+def readme(page: Page) -> None:
+    page.write(".md", "")

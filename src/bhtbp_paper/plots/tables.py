@@ -1,0 +1,83 @@
+"""Tables I and II, as CSV, Markdown and LaTeX."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from bhtbp_paper import intervals, measures, text
+from bhtbp_paper.page import Page
+from bhtbp_paper.results import Results, select
+
+# Complexity, prior and technique, as Table I of the paper states them.
+_STATED = {
+    "bht-bp": ("O(N log N + KM)", "Spike and dented slab", "nBP"),
+    "cs-bp": ("O(N log N)", "Spike and dented slab", "nBP"),
+    "suprem": ("O(N log N)", "Two-layer Gaussian, Jeffreys", "EM, pBP"),
+    "bcs": ("O(NK²)", "Two-layer Gaussian, Gamma", "EM"),
+    "l1-ds": ("Ω(N³)", "None", "Convex optimisation"),
+}
+_MATRICES = {"ldpc": "LDPC-like", "frame": "Low-density frame", "gaussian": "Gaussian"}
+
+Table = tuple[Sequence[str], Sequence[Sequence[Any]]]
+
+
+def algorithms(page: Page) -> None:
+    facts, times = [], []
+    for solver, rows in page.results.timings(page.target).groupby("solver", sort=False):
+        style, (complexity, *model) = (
+            page.spec["styles"][solver],
+            _STATED.get(str(solver), ("",) * 3),
+        )
+        facts.append([style["label"], complexity, _MATRICES[style["matrix"]], *model])
+        times.append([solver, *intervals.median(rows["seconds"].to_numpy()), len(rows)])
+    header = ["Algorithm", "Complexity", "Matrix", "Prior", "Technique"]
+    page.write(".csv", text.as_csv([name.lower() for name in header], facts))
+    # Times differ from run to run, so their CSV is kept apart from those that must not.
+    page.write(
+        ".csv", text.as_csv(["solver", "seconds", "low", "high", "trials"], times), "timings"
+    )
+    timed = [[*row, text.number(time[1], 2)] for row, time in zip(facts, times, strict=True)]
+    _write_readable(page, ([*header, "Seconds per solve"], timed))
+
+
+def thresholds(page: Page) -> None:
+    found = _thresholds(page.results)
+    header = ["variant", "q", "n", "column_weight", "paper"]
+    header += [
+        f"{kind}_{part}" for kind in ("entropy", "success") for part in ("threshold", "low", "high")
+    ]
+    rows = [
+        [*setting, *("not reached" if math.isinf(v) else v for v in (*by_entropy, *by_success))]
+        for setting, by_entropy, by_success in found
+    ]
+    page.write(".csv", text.as_csv(header, rows))
+    _write_readable(page, threshold_table(page.results))
+
+
+def threshold_table(results: Results) -> Table:
+    """A row for each (q, N), with the paper's value and then each variant's two thresholds."""
+    header, rows = ["q", "N", "Paper"], dict[tuple[Any, ...], list[str]]()
+    for (variant, q, n, weight, printed), *estimates in _thresholds(results):
+        if f"Entropy, {variant}" not in header:
+            header += [f"Entropy, {variant}", f"90% success, {variant}"]
+        start = [f"{q:g}", str(n), "" if math.isnan(printed) else f"{printed:g}"]
+        row = rows.setdefault((q, n, weight), start)
+        row += [""] * (len(header) - 2 - len(row)) + [text.with_interval(*e) for e in estimates]
+    return header, [row + [""] * (len(header) - len(row)) for row in rows.values()]
+
+
+def _thresholds(results: Results) -> list[tuple[Any, intervals.Estimate, intervals.Estimate]]:
+    trials = select(results.trials("fig05"), solver="bht-bp")
+    return [
+        (
+            (variant, q, n, weight, measures.PAPER_THRESHOLDS.get((q, n), math.nan)),
+            measures.entropy_threshold(rows),
+            measures.success_threshold(rows),
+        )
+        for (variant, q, n, weight), rows in trials.groupby(["variant", "q", "n", "column_weight"])
+    ]
+
+
+def _write_readable(page: Page, table: Table) -> None:
+    page.write(".md", text.as_markdown(*table))
+    page.write(".tex", text.as_latex(*table))
