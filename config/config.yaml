@@ -10,7 +10,7 @@ trials: null              # a cap on the trials of every point; null leaves each
 figures_dir: figures
 cache_dir: results/cache
 batch_size: 100           # trials in one cache file
-job_seconds: 40           # batches are packed into jobs of about this length
+job_seconds: 35           # batches are packed into jobs of about this length
 
 sigma_x: 5                # stated
 defaults:                 # a sweep overrides any of these
@@ -130,7 +130,7 @@ figures:
     caption: >-
       Mean posterior entropy and success rate against M/N, without noise. The dotted line is the
       paper's criterion for the threshold.
-    trials: 100
+    trials: 50
     metrics: [entropy, success]
     sweeps:
       - &entropy-sweep
@@ -141,7 +141,7 @@ figures:
         q: [0.05, 0.1]
         snr_db: null
         rate: {from: 0.075, to: 0.7, step: 0.025}  # inferred from Table II
-      - {<<: *entropy-sweep, n: 4096, column_weight: 5, trials: 50}
+      - {<<: *entropy-sweep, n: 4096, column_weight: 5}
 
   fig06:
     name: fig06_success
@@ -152,16 +152,21 @@ figures:
     trials: 200
     metrics: [success]
     sweeps:               # inferred: the panels; chosen: x_min, and SNRs that span each rise
-      - &success-sweep
-        solvers: [bht-bp, cs-bp]
-        variant: [paper, released]
-        rate: [0.25, 0.375, 0.5]
-        q: [0.05, 0.1]
-        x_min: 1.25
-        snr_db: [12, 14, 16, 18, 20, 22, 24, 26, 28, 30, 34, 40, 50]
-      - {<<: *success-sweep, x_min: 2.5, snr_db: [10, 12, 14, 16, 18, 20, 22, 26, 34, 50]}
-      - {<<: *success-sweep, x_min: 0.625, snr_db: [18, 20, 22, 24, 26, 28, 30, 34, 40, 50]}
-      - {<<: *success-sweep, x_min: 0, snr_db: [20, 30, 35, 40, 50]}
+      - &q05 {solvers: [bht-bp, cs-bp], rate: [0.25, 0.375, 0.5], q: 0.05, x_min: 1.25,
+              variant: [paper, released], snr_db: [12, 14, 16, 18, 20, 22, 24, 26, 30, 40, 50]}
+      - &q10 {<<: *q05, rate: [0.375, 0.5], q: 0.1, snr_db: [16, 18, 20, 22, 24, 26, 28, 30, 40, 50]}
+      - {<<: *q05, variant: paper, x_min: 2.5, snr_db: [8, 10, 12, 14, 16, 18, 20, 24, 50]}
+      - {<<: *q10, variant: paper, x_min: 2.5, snr_db: [14, 16, 18, 20, 22, 24, 50]}
+      - {<<: *q05, variant: paper, x_min: 0.625, snr_db: [18, 20, 22, 24, 26, 28, 30, 34, 50]}
+      - {<<: *q10, variant: paper, x_min: 0.625, snr_db: [22, 24, 26, 28, 30, 32, 34, 50]}
+      - {<<: *q05, variant: released, x_min: 2.5, snr_db: [12, 15, 18, 21, 24]}
+      - {<<: *q10, variant: released, x_min: 2.5, snr_db: [18, 21, 24, 30]}
+      - {<<: *q05, variant: released, x_min: 0.625, snr_db: [22, 25, 28, 31, 40]}
+      - {<<: *q10, variant: released, x_min: 0.625, snr_db: [25, 28, 31, 40]}
+      - {<<: *q05, x_min: 0, snr_db: [20, 30, 40, 50]}
+      - {<<: *q10, x_min: 0, snr_db: [30, 40, 50]}
+      # Far below the threshold nothing rises, and trials cost the most.
+      - {<<: *q10, rate: 0.25, x_min: [0, 0.625, 1.25, 2.5], snr_db: [20, 30, 50]}
 
   fig07:
     name: fig07_posterior
@@ -170,7 +175,7 @@ figures:
       The posterior of an unknown whose true value is −4. It is a picked example: the figure says
       how it was picked and how often such a case occurs.
     signal: pinned
-    trials: 2000
+    trials: 1000
     metrics: [nmse]
     sweeps:
       - {solvers: [bht-bp-30-rounds], snr_db: [10, 30]}  # stated
@@ -199,8 +204,10 @@ figures:
     trials: 100
     metrics: [nmse, success]
     sweeps:               # stated
-      - {<<: *mse-sweep, rate: [0.25, 0.375], q: 0.1}
-      - {<<: *released-mse-sweep, rate: [0.25, 0.375], q: 0.1}
+      - &below
+        {<<: *mse-sweep, rate: [0.25, 0.375], q: 0.1,
+         solvers: [bht-bp, cs-bp, bcs, suprem, l1-ds, l1-ds-refit, oracle, oracle-formula]}
+      - {<<: *below, variant: released, snr_db: [10, 20, 30, 40, 50]}
 
   fig10:
     name: fig10_samples

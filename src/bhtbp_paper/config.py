@@ -41,7 +41,7 @@ _SPARE_MARKERS = ("h", "X", "d", "2")
 
 
 def bundled(part: str) -> Path:
-    """config/, profiles/ or workflow/: inside an installed package, or at the top of a checkout."""
+    """A part of the workflow: inside an installed package, or at the top of a checkout."""
     package = Path(__file__).resolve().parent
     installed = package / "bundled" / part
     return installed if installed.exists() else package.parents[1] / part

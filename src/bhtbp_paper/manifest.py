@@ -63,9 +63,25 @@ def publish(
             "config": config,
             "figures": dict(sorted(entries.items())),
         }
-        write_whole(figures_dir / NAME, (json.dumps(manifest, indent=1) + "\n").encode())
+        _write(figures_dir, manifest)
     finally:
         os.close(lock)
+
+
+def replace_drawings(figures_dir: Path, drawings: dict[str, dict[str, bytes]]) -> None:
+    """Store redrawn files, by target and name. An entry whose files change is marked as redrawn."""
+    manifest = read(figures_dir)
+    for target, files in drawings.items():
+        entry = manifest["figures"][target]
+        for name, content in files.items():
+            write_whole(figures_dir / name, content)
+            if entry["files"].get(name) != checksum(content):
+                entry["files"][name], entry["redrawn"] = checksum(content), True
+    _write(figures_dir, manifest)
+
+
+def _write(figures_dir: Path, manifest: dict[str, Any]) -> None:
+    write_whole(figures_dir / NAME, (json.dumps(manifest, indent=1) + "\n").encode())
 
 
 def _remove_outdated(figures_dir: Path, before: dict[str, str], now: dict[str, str]) -> None:

@@ -1,5 +1,6 @@
 """What a plot function is handed: its data, the solvers' styles, and a place to save."""
 
+import logging
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,7 @@ from bhtbp_paper.results import Results
 
 COLUMN, FULL_WIDTH = 3.5, 7.16  # inches, in an IEEE journal
 
+logging.getLogger("fontTools").setLevel(logging.ERROR)  # it objects to the bundled fonts' dates
 mpl.rcdefaults()  # a user's matplotlibrc must not change a cached figure
 mpl.rcParams.update(
     {

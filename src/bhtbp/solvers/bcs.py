@@ -79,7 +79,9 @@ def _climb(
     for done in range(max_steps):
         column, gamma, gain = _best_change(state)
         # The first step picks the starting column. The released rule applies from step three on.
-        if gain <= 0 or (done > 2 and abs(gain - last_gain) < _TOLERANCE * abs(gain - first_gain)):
+        # It would also stop at two large gains that happen to tie, so the gain must be small too.
+        level = done > 2 and abs(gain - last_gain) < _TOLERANCE * abs(gain - first_gain)
+        if gain <= 0 or (level and gain < 1):
             return done, True
         if state.gamma[column] == 0 and count == state.active.size:
             return done, False

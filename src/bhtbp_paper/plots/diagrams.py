@@ -107,7 +107,12 @@ def scalar_test(page: Page) -> None:
         (null, accepted, _RED, "||||||", "False alarm"),
         (slab, ~accepted, _BLUE, "------", "Miss"),
     ):
-        style: parts.Style = {"facecolor": "none", "edgecolor": colour, "hatch": hatch, "linewidth": 0}
+        style: parts.Style = {
+            "facecolor": "none",
+            "edgecolor": colour,
+            "hatch": hatch,
+            "linewidth": 0,
+        }
         axes.fill_between(z, lowest, curve, where=where.tolist(), label=label, **style)
     for side, text in ((-1, r"$-\gamma'$"), (1, rf"$\gamma'$ = {threshold:.2f}")):
         axes.axvline(side * threshold, color="black", linewidth=0.7, linestyle="dotted")

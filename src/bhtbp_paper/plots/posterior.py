@@ -26,7 +26,12 @@ def draw(page: Page) -> None:
         colour = page.style(case["solver"])["color"]
         panel.bar(grid.points, masses, 0.8 * grid.step, color=colour, zorder=3)
         peak = masses.argmax()
-        marker: parts.Style = {"marker": "s", "color": "black", "fillstyle": "none", "linestyle": "none"}
+        marker: parts.Style = {
+            "marker": "s",
+            "color": "black",
+            "fillstyle": "none",
+            "linestyle": "none",
+        }
         panel.plot(
             grid.points[peak], masses[peak], **marker, label="Highest point (CS-BP)", zorder=4
         )

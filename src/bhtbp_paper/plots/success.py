@@ -16,8 +16,14 @@ from bhtbp_paper.results import select
 
 _FILLS = ("full", "none", "left", "bottom", "top")  # from the largest x_min down
 _SNRS = np.arange(0, 60.1, 0.5)
-_WITH_ENERGY: parts.Style = parts.REFERENCE | {"color": "0.6", "label": r"Bound, $\Phi=\sqrt{L}\,I$"}
-_AS_PRINTED: parts.Style = parts.REFERENCE | {"linestyle": "dotted", "label": r"Bound as printed, $\Phi=I$"}
+_WITH_ENERGY: parts.Style = parts.REFERENCE | {
+    "color": "0.6",
+    "label": r"Bound, $\Phi=\sqrt{L}\,I$",
+}
+_AS_PRINTED: parts.Style = parts.REFERENCE | {
+    "linestyle": "dotted",
+    "label": r"Bound as printed, $\Phi=I$",
+}
 
 
 def draw(page: Page) -> None:

@@ -1,0 +1,5 @@
+"""The `bhtbp` command."""
+
+from bhtbp.cli.command import main
+
+__all__ = ["main"]
