@@ -165,8 +165,8 @@ figures:
       - {<<: *q10, variant: released, x_min: 0.625, snr_db: [25, 28, 31, 40]}
       - {<<: *q05, x_min: 0, snr_db: [20, 30, 40, 50]}
       - {<<: *q10, x_min: 0, snr_db: [30, 40, 50]}
-      # Far below the threshold nothing rises, and trials cost the most.
-      - {<<: *q10, rate: 0.25, x_min: [0, 0.625, 1.25, 2.5], snr_db: [20, 30, 50]}
+      # At the threshold the rise is slow, and trials cost the most.
+      - {<<: *q10, rate: 0.25, x_min: [0, 0.625, 1.25, 2.5], snr_db: [20, 30, 35, 40, 50]}
 
   fig07:
     name: fig07_posterior

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from bhtbp import theory
+from bhtbp.prior import Prior
 from bhtbp.problem import Array
 from bhtbp_paper.intervals import Estimate, bootstrap, crossing, holds_from
 from bhtbp_paper.results import by_trial, select
@@ -47,9 +48,16 @@ def snr_gain(trials: pd.DataFrame) -> Estimate:
     return bootstrap(lambda b, c: crossing(cs_snrs, c, 0.5) - crossing(snrs, b, 0.5), bht, cs)
 
 
-def identity_bound(
-    snrs: Array, n: int, q: float, sigma_x: float, x_min: float, weight: int, energy: float
+def printed_bound(
+    snrs: Array, n: int, q: float, sigma_x: float, x_min: float, weight: int
 ) -> Array:
-    """Appendix II, with its σ_W² = qLσ_X²/SNR, for Φ = √energy·I. As printed, the energy is 1."""
-    noise = sigma_x * np.sqrt(q * weight / energy / 10 ** (snrs / 10))
+    """Appendix II as printed: Φ = I, with σ_W² = qLσ_X²/SNR."""
+    noise = sigma_x * np.sqrt(q * weight / 10 ** (snrs / 10))
     return np.array([theory.success_bound(n, q, sigma_x, x_min, sigma_w) for sigma_w in noise])
+
+
+def true_bound(snrs: Array, n: int, q: float, sigma_x: float, x_min: float) -> Array:
+    """The same noise with Φ = √L·I, in which L cancels. The dent is emptied too: Appendix II counts
+    misses of nonzeros inside it, which the signals never have."""
+    prior, noise = Prior(q, sigma_x, x_min, dent=1e-12), sigma_x * np.sqrt(q / 10 ** (snrs / 10))
+    return np.array([(1 - theory.state_error_rate(prior, sigma_w)) ** n for sigma_w in noise])

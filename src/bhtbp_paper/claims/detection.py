@@ -11,7 +11,7 @@ from bhtbp_paper import intervals
 from bhtbp_paper.claims.evidence import Evidence
 from bhtbp_paper.claims.verdict import Part
 from bhtbp_paper.intervals import Estimate, bootstrap, crossing, proportion
-from bhtbp_paper.measures import identity_bound
+from bhtbp_paper.measures import true_bound
 
 _CONVERGING = "abcf"
 Curve = tuple[Array, Array]
@@ -66,7 +66,7 @@ def approach_to_bound(evidence: Evidence) -> Iterator[Part]:
         step = _combined_snr([1, -1], [before, after])
         yield Part(f"Gap closed from panel {low} to {high}, dB", step, at_least=0, strictly=True)
     snrs, sigma_x = np.arange(0, 30, 0.25), evidence.sigma_x
-    bound = identity_bound(snrs, 1024, 0.05, sigma_x, sigma_x / 4, weight=5, energy=5)
+    bound = true_bound(snrs, 1024, 0.05, sigma_x, sigma_x / 4)
     gap = _combined_snr([1], [curves["c"]], -crossing(snrs, bound[None], 0.5)[0])
     yield Part("Gap to the bound in panel c, dB", gap, at_least=0, strictly=True)
 

@@ -24,8 +24,10 @@ def plane(page: Page) -> None:
     _cells(axes[-1], lead, "RdBu", (-130, 130), "{:+.0f}")
     parts.title(axes[-1], len(solvers), "auto minus the best rival")
     widest = 50 * (points["high"] - points["low"]).max()
-    note = f"Exact supports in percent. Intervals, in the CSV, reach ±{widest:.0f} points."
-    parts.footnote(page, figure, points, note)
+    note = (
+        f"Exact supports in percent. Their 95% intervals, in the CSV, reach ±{widest:.0f} points."
+    )
+    parts.footnote(page, figure, points, note, has_intervals=False)
     page.save(figure)
 
 

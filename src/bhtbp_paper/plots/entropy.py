@@ -26,6 +26,10 @@ def draw(page: Page) -> None:
         panel.axhline(criteria[metric], color="black", linewidth=0.7, linestyle="dotted")
         panel.set(xlabel=parts.AXIS_LABELS["rate"], ylabel=parts.AXIS_LABELS[metric])
         panel.set_yscale("log" if metric == "entropy" else "linear")
+        if metric == "entropy":  # an interval can reach down to nothing
+            panel.set_ylim(
+                min(select(points, metric=metric)["value"].min(), criteria[metric]) / 3, 10
+            )
         panel.label_outer()
         parts.title(panel, number, f"variant {variant}")
     parts.legend(figure, 3)

@@ -76,7 +76,7 @@ def title(axes: Axes, number: int, text: str) -> None:
 def curve(axes: Axes, rows: pd.DataFrame, along: str, **style: Any) -> None:
     """Points with their 95% intervals."""
     rows = rows.sort_values(along)
-    axes.vlines(rows[along], rows["low"], rows["high"], color=style["color"], linewidth=0.6)
+    axes.vlines(rows[along], rows["low"], rows["high"], color=style["color"], linewidth=0.5)
     axes.plot(rows[along], rows["value"], **style)
 
 
@@ -109,7 +109,9 @@ def legend(figure: Figure, columns: int, entries: Sequence[Style] | None = None)
         text.set_text(handle.get_label())  # passed directly, a leading _ would hide the entry
 
 
-def footnote(page: Page, figure: Figure, points: pd.DataFrame, extra: str = "") -> None:
+def footnote(
+    page: Page, figure: Figure, points: pd.DataFrame, extra: str = "", has_intervals: bool = True
+) -> None:
     """The trial counts, and how many trials did not converge. None is ever left out."""
     points = points.drop_duplicates(["solver", *SETTING])
     counts = "–".join(map(str, np.unique([points["trials"].min(), points["trials"].max()])))
@@ -119,10 +121,9 @@ def footnote(page: Page, figure: Figure, points: pd.DataFrame, extra: str = "") 
         for solver, (failed, trials) in totals.iterrows()
         if failed
     ]
-    names = points["variant"].unique()
+    names, bars = points["variant"].unique(), ", with 95% intervals" * has_intervals
     lines = [
-        f"Variant {names[0]}. " * (len(names) == 1)
-        + f"{counts} trials a point, with 95% intervals.",
+        f"Variant {names[0]}. " * (len(names) == 1) + f"{counts} trials a point{bars}.",
         f"Not converged, but included: {'; '.join(stalled)}." if stalled else "All converged.",
     ]
     text = ("\n" if len(stalled) > 1 else " ").join(lines)

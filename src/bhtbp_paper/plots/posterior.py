@@ -46,7 +46,7 @@ def draw(page: Page) -> None:
         panel.set_ylim(0, 1.12 * masses[peak])
         parts.title(panel, number, parts.describe({"snr_db": snr}))
     parts.legend(figure, 2)
-    parts.footnote(page, figure, page.points, how)
+    parts.footnote(page, figure, page.points, how, has_intervals=False)
     page.save(figure)
 
 

@@ -9,13 +9,14 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from bhtbp.problem import Array
-from bhtbp_paper.measures import identity_bound
+from bhtbp_paper.measures import printed_bound, true_bound
 from bhtbp_paper.page import Page
 from bhtbp_paper.plots import parts
 from bhtbp_paper.results import select
 
 _FILLS = ("full", "none", "left", "bottom", "top")  # from the largest x_min down
 _SNRS = np.arange(0, 60.1, 0.5)
+_MARK_AT = 0.35
 _WITH_ENERGY: parts.Style = parts.REFERENCE | {
     "color": "0.6",
     "label": r"Bound, $\Phi=\sqrt{L}\,I$",
@@ -40,34 +41,34 @@ def draw(page: Page) -> None:
             for gap, own in rows.groupby("x_min"):
                 _curves(page, panel, own, fills[gap])
             panel.set(xlabel="SNR (dB)", ylabel="Success rate", ylim=(-0.03, 1.03))
-            panel.set_xlim(points["snr_db"].min() - 4, min(points["snr_db"].max(), _SNRS[-1]) + 1)
+            panel.set_xlim(points["snr_db"].min() - 3, min(points["snr_db"].max(), _SNRS[-1]) + 1)
             panel.label_outer()
             parts.title(panel, number, parts.describe({"rate": 0, **setting}))
         solvers = [page.style(solver) for solver in points["solver"].unique()]
         keys = [_gap_key(gap / page.sigma_x, fill) for gap, fill in fills.items()]
         parts.legend(figure, 4, [*solvers, *keys, _WITH_ENERGY, _AS_PRINTED])
-        parts.footnote(
-            page,
-            figure,
-            points,
-            r"Each bound has a curve for each $x_{\min}$, the largest on the left.",
-        )
+        parts.footnote(page, figure, points)
         page.save(figure, variant)
 
 
 def _curves(page: Page, axes: Axes, rows: pd.DataFrame, fill: str) -> None:
     n, q, x_min, weight = (rows[key].iloc[0] for key in ("n", "q", "x_min", "column_weight"))
-    for style, energy in ((_WITH_ENERGY, weight), (_AS_PRINTED, 1)):
-        axes.plot(_SNRS, _bound(n, q, page.sigma_x, x_min, weight, energy), **style)
+    bounds = _bounds(n, q, page.sigma_x, x_min, weight)
+    for style, bound in zip((_WITH_ENERGY, _AS_PRINTED), bounds, strict=True):
+        # One marker, filled like the curves', says which x_min the bound is for.
+        marked = [int(np.abs(bound - _MARK_AT).argmin())]
+        axes.plot(_SNRS, bound, **style, marker="d", fillstyle=fill, markevery=marked)
     for place, (solver, own) in enumerate(rows.groupby("solver", sort=False)):
         style = page.style(str(solver))
         style |= {"fillstyle": fill, "markerfacecolor": style["color"], "zorder": 3 - place / 100}
+        style["markersize"] = 3.2 + 0.8 * place  # so that none hides the one beneath
         parts.curve(axes, own, "snr_db", **style)
 
 
 @cache
-def _bound(*model: Any) -> Array:
-    return identity_bound(_SNRS, *model)
+def _bounds(n: int, q: float, sigma_x: float, x_min: float, weight: int) -> tuple[Array, Array]:
+    model = (_SNRS, n, q, sigma_x, x_min)
+    return true_bound(*model), printed_bound(*model, weight)
 
 
 def _gap_key(ratio: float, fill: str) -> dict[str, Any]:

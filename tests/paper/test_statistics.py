@@ -1,0 +1,55 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+from bhtbp_paper import intervals, text
+from bhtbp_paper.trials.instance import Setting, draw_instance
+from bhtbp_paper.trials.signals import prior
+
+
+@pytest.mark.parametrize("wins", [0, 7, 40])
+def test_proportion_equals_scipys_wilson_interval(wins):
+    expected = stats.binomtest(wins, 40).proportion_ci(method="wilson")
+    assert intervals.proportion(np.arange(40) < wins) == pytest.approx((wins / 40, *expected), 1e-5)
+
+
+def test_bootstrap_agrees_with_the_t_interval_and_keeps_pairs():
+    rng = np.random.default_rng(0)
+    shared, own = rng.normal(0, 10, 400), rng.normal(1, 1, 400)
+    expected = stats.ttest_1samp(own, 0).confidence_interval()
+    assert intervals.bootstrap(np.subtract, shared + own, shared)[1:] == pytest.approx(
+        expected, abs=0.01
+    )
+
+
+def test_crossings():
+    x, curves = np.array([0, 2, 4]), np.array([[0, 0.25, 1], [0, 0.1, 0.2], [0.6, 0.4, 1]])
+    np.testing.assert_allclose(intervals.crossing(x, curves, 0.5), [8 / 3, np.inf, np.nan])
+    np.testing.assert_array_equal(intervals.holds_from(x, curves > 0.5), [4, np.inf, 4])
+
+
+def setting(matrix="ldpc", snr_db=20.0, clamped=False):
+    return Setting(1, 256, 128, 5, matrix, 0.1, 5.0, 1.25, snr_db, clamped, False)
+
+
+@pytest.mark.parametrize(("matrix", "clamped"), [("ldpc", False), ("gaussian", True)])
+def test_instances_have_the_snr_of_equation_25(matrix, clamped):
+    signal = noise = 0
+    for trial in range(500):
+        drawn = draw_instance(setting(matrix, clamped=clamped), trial, prior.draw)
+        clean = drawn.problem.phi @ drawn.signal.x
+        signal, noise = signal + clean @ clean, noise + np.sum((drawn.problem.z - clean) ** 2)
+    assert 10 * np.log10(signal / noise) == pytest.approx(20, abs=0.2)
+
+
+def test_solvers_and_snrs_share_their_draws():
+    one, other = (draw_instance(s, 3, prior.draw) for s in (setting(), setting("gaussian", 40.0)))
+    np.testing.assert_array_equal(one.signal.x, other.signal.x)
+    noises = [(i.problem.z - i.problem.phi @ i.signal.x) / i.problem.sigma_w for i in (one, other)]
+    np.testing.assert_allclose(*noises, atol=1e-9)
+
+
+def test_tables_keep_text_as_text():
+    assert text.as_csv(["a", "b"], [["=1+1", -2.0]]) == "a,b\n'=1+1,-2\n"
+    assert text.markdown("_x_ x_min | <b>") == r"\_x\_ x_min \| \<b\>"
+    assert r"50\% \$x\_1\$ \textbackslash{}" in text.as_latex(["a"], [["50% $x_1$ \\"]])

@@ -1,0 +1,85 @@
+"""A private copy of the project with a tiny config, which a test may edit and run."""
+
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+import yaml
+
+ROOT = Path(__file__).parents[2]
+SOLVER = '''
+"""Least squares, thresholded."""
+import numpy as np
+from helper import LEVEL
+
+def solve(problem, *, scale=1.0):
+    x = np.linalg.pinv(problem.phi.toarray()) @ problem.z  # body
+    return scale * x * (abs(x) > LEVEL)
+'''
+
+
+class Project:
+    def __init__(self, root):
+        self.root = root
+        for part in ("src", "config", "profiles", "workflow", "examples"):
+            shutil.copytree(ROOT / part, root / part)
+        shutil.copy(ROOT / "Snakefile", root)
+        (root / "mine.py").write_text(SOLVER)
+        (root / "helper.py").write_text("LEVEL = 1.0\n")
+        self.env = os.environ | {"PYTHONPATH": f"{root / 'src'}{os.pathsep}{root / 'site'}"}
+        self.config = {
+            "batch_size": 2,
+            "defaults": {"n": 64, "n_d": 32, "q": 0.1},
+            "solvers": {"mine": {"code": "mine.py"}},
+            "figures": {
+                "one": {"trials": 4, "sweeps": [{"solvers": ["mine"], "snr_db": [10, 20]}]},
+                "two": {"trials": 4, "sweeps": [{"solvers": ["mine", "bht-bp"], "snr_db": [20]}]},
+            },
+        }
+
+    def command(self, *words, cores=2):
+        (self.root / "tiny.yaml").write_text(yaml.safe_dump(self.config))
+        options = ["--cores", str(cores), "--configfile", "tiny.yaml"]
+        return [sys.executable, "-m", "snakemake", *words, *options]
+
+    def call(self, command, ok=True, **keywords):
+        """Returns all that it printed."""
+        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
+        done = subprocess.run(command, cwd=self.root, env=self.env, **pipes, **keywords)
+        assert (done.returncode == 0) == ok, done.stdout
+        return done.stdout
+
+    def run(self, *words, cores=2, ok=True, **keywords):
+        """Run Snakemake, and return the batches that it computed as sorted "solver/first-last"."""
+        before = self.batches()
+        self.output = self.call(self.command(*words, cores=cores), ok, **keywords)
+        new = [path for path, stamp in self.batches().items() if before.get(path) != stamp]
+        return sorted(f"{path.parts[-3]}/{path.stem}" for path in new)
+
+    def tool(self, *words, ok=True):
+        return self.call([str(Path(sys.executable).with_name("bhtbp-paper")), *words], ok)
+
+    def batches(self):
+        return {p: p.stat().st_mtime_ns for p in self.root.glob("results/cache/[!_]*/*/*.jsonl")}
+
+    def published(self, pattern="*.csv*"):
+        folder = self.root / "figures"
+        return {str(p.relative_to(folder)): p.read_bytes() for p in folder.rglob(pattern)}
+
+    def edit(self, name, old, new):
+        text = (self.root / name).read_text()
+        assert old in text
+        (self.root / name).write_text(text.replace(old, new))
+
+    def forget(self):
+        for folder in ("results", "figures", ".snakemake"):
+            shutil.rmtree(self.root / folder, ignore_errors=True)
+
+
+@pytest.fixture
+def project(tmp_path):
+    # Every test runs in a folder whose name would break an unquoted command.
+    return Project(tmp_path / "l'été $HOME 2015")

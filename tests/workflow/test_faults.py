@@ -1,0 +1,139 @@
+"""Nothing wrong is stored or averaged in, whatever happens to a run."""
+
+import os
+import re
+import shlex
+import shutil
+import signal
+import subprocess
+import time
+
+import pytest
+
+BODY = "  # body"
+
+
+def test_damaged_cache_files_are_named_and_recomputed(project):
+    project.run("one")
+    sound = project.published()
+    truncated, garbled, misplaced, other = sorted(project.batches())
+    truncated.write_bytes(truncated.read_bytes()[:-20])
+    garbled.write_bytes(garbled.read_bytes().replace(b'"converged": 1', b'"converged": 0', 1))
+    shutil.copy(other, misplaced)
+    summary = next(project.root.glob("results/cache/_summaries/one/*/one.csv"))
+    summary.write_text("solver\n")
+    (project.root / "figures/one.csv").write_text("edited by hand")
+
+    assert len(project.run("one")) == 3
+    for path in (truncated, garbled, misplaced, summary.parent):
+        assert f"{path.relative_to(project.root)} is damaged" in project.output
+    assert project.published() == sound
+
+
+@pytest.mark.parametrize(
+    ("fault", "message"),
+    [
+        ("raise KeyError('no luck')", "no luck"),
+        pytest.param("return x * np.nan", "NaN", marks=pytest.mark.slow),
+    ],
+)
+def test_a_failing_solver_is_named_and_other_figures_still_build(project, fault, message):
+    project.edit("mine.py", BODY, f"\n    if problem.sigma_w > 1: {fault}")
+    project.run("one", "two", ok=False)
+    assert re.search(f"solver mine failed in trial 0 .*snr_db=10.*{message}", project.output)
+    assert set(project.published("*.png")) == {"two.png"}
+    replay = shlex.split(re.search("replay it with: bhtbp-paper (.*)", project.output)[1])
+    assert message in project.tool(*replay, ok=False)
+
+
+@pytest.mark.slow
+def test_an_edit_during_a_run_stores_nothing_under_the_old_key(project):
+    project.config["job_seconds"] = 0.1
+    rewrite = "open('helper.py', 'w').write('LEVEL = 0.25')"
+    project.edit("mine.py", BODY, f"\n    import os\n    if os.path.exists('trap'): {rewrite}")
+    project.run("one")
+    sound = project.published()
+    project.forget()
+
+    (project.root / "trap").touch()
+    assert project.run("one", cores=1, ok=False) == []
+    assert "changed during the run" in project.output
+    (project.root / "trap").unlink()
+    project.edit("helper.py", "0.25", "1.0")
+    project.run("one")
+    assert project.published() == sound
+
+
+@pytest.mark.slow
+def test_a_killed_run_resumes_to_the_same_bytes(project):
+    project.edit("mine.py", BODY, "\n    import time; time.sleep(0.4)")
+    project.run("one")
+    sound = project.published()
+    project.forget()
+
+    run = subprocess.Popen(
+        project.command("one"), cwd=project.root, env=project.env, start_new_session=True
+    )
+    while not project.batches() and run.poll() is None:
+        time.sleep(0.05)
+    os.killpg(run.pid, signal.SIGKILL)
+    run.wait()
+    finished = project.batches()
+    assert 0 < len(finished) < 4
+    assert len(project.run("one")) == 4 - len(finished)
+    assert finished.items() <= project.batches().items()
+    assert project.published() == sound
+
+
+@pytest.mark.slow
+def test_a_full_disk_keeps_finished_batches(project):
+    if subprocess.run(["sh", "-c", "unshare -rm true"]).returncode:
+        pytest.skip("needs a private mount namespace")
+    project.run("one")
+    sound = project.published()
+    project.forget()
+
+    # A small disk holds this solver's batches: a page each, and room for two.
+    script = """
+        mkdir -p results/cache/mine && mount -t tmpfs -o size=8k tmpfs results/cache/mine
+        "$@"; status=$?
+        cp -r results/cache/mine saved; exit $status"""
+    output = project.call(
+        ["unshare", "-rm", "sh", "-c", script, "sh", *project.command("one")], False
+    )
+    assert "No space left on device" in output
+    shutil.copytree(project.root / "saved", project.root / "results/cache/mine", dirs_exist_ok=True)
+    assert len(project.batches()) == 2
+    assert len(project.run("one")) == 2
+    assert "damaged" not in project.output
+    assert project.published() == sound
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("scarce", ["cores", "memory"])
+def test_a_small_machine_is_not_oversubscribed(project, scarce):
+    project.config["job_seconds"] = 0.1
+    # Two jobs at once would trip over each other's folder.
+    exclusive = "import os, time; os.mkdir('busy'); time.sleep(0.5); os.rmdir('busy')"
+    one_thread = "assert os.environ['NUMBA_NUM_THREADS'] == os.environ['OMP_NUM_THREADS'] == '1'"
+    project.edit("mine.py", BODY, f"\n    {exclusive}; {one_thread}")
+    cores = sorted(os.sched_getaffinity(0))
+    if scarce == "memory":
+        project.edit("src/bhtbp_paper/machine.py", "psutil.virtual_memory().total", "1500 * 2**20")
+    else:
+        cores = cores[:1]
+    assert len(project.run("one", cores=32, preexec_fn=lambda: os.sched_setaffinity(0, cores))) == 4
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        (["trails=3"], "config key trails: unknown key 'trails'; did you mean 'trials'?"),
+        (["defaults={n: 1000000000}"], "config key defaults.n: is limited to 1,048,576"),
+    ],
+)
+def test_a_bad_config_is_refused_in_one_line_before_any_job(project, words, message):
+    project.run("--config", *words, ok=False)
+    assert message in project.output.splitlines()[-1]
+    assert "Traceback" not in project.output
+    assert not (project.root / "results").exists()

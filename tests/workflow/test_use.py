@@ -1,0 +1,70 @@
+"""Users' own experiments and text, the report, the linters and the cluster."""
+
+import shutil
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+
+def test_the_documented_example_runs(project):
+    first_line = (project.root / "examples/my_experiment.yaml").read_text().splitlines()[0]
+    project.call([sys.executable, "-m", *first_line.split()[2:]])
+    points = pd.read_csv(project.root / "results/mine/mine.csv")
+    assert ",".join(points.columns) == (
+        "solver,variant,n,rate,q,x_min,snr_db,n_d,column_weight,metric,value,low,high,trials,"
+        "not_converged"
+    )
+    errors = points.query("solver == 'iht' and metric == 'nmse'").set_index("snr_db")["value"]
+    assert errors[30] < errors[10] < 1
+
+
+@pytest.mark.slow
+def test_labels_stay_text(project):
+    label = """=_a $(touch owned) `touch owned` $\\bad{ "b" 'c' 5% & <i>|"""
+    project.config["solvers"]["mine"]["label"] = label
+    project.config["figures"]["table1"] = {"trials": 2, "sweeps": [{"solvers": ["mine"]}]}
+    project.config["figures"]["one"]["caption"] = f".. include:: nothing\n{label}"
+    project.config["figures_dir"] = folder = "out $(touch owned); 'é'"
+    project.run("one", "table1")
+    assert not list(project.root.rglob("owned"))
+
+    table = project.root / folder / "table1_algorithms"
+    assert pd.read_csv(table.with_suffix(".csv"))["algorithm"][0] == f"'{label}"
+    assert r"=\_a \$(touch owned)" in table.with_suffix(".tex").read_text()
+    assert r"5\% \& \textless{}i" in table.with_suffix(".tex").read_text()
+    assert r"\<i\>\|" in table.with_suffix(".md").read_text()
+    if shutil.which("pdftotext"):
+        assert label in project.call(["pdftotext", f"{folder}/one.pdf", "-"])
+
+    project.run("one", "--report", "report.html")
+    assert "include:: nothing" in (project.root / "report.html").read_text()
+
+
+@pytest.mark.slow
+def test_the_workflow_passes_snakemakes_linter(project):
+    output = project.call([sys.executable, "-m", "snakemake", "--lint"], ok=False)
+    lints = {line.strip() for line in output.splitlines() if line.lstrip().startswith("* ")}
+    # One pinned environment serves every rule: docs/workflow.md says why.
+    assert lints == {"* Specify a conda environment or container for each rule.:"}
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(not shutil.which("slurmctld"), reason="needs slurm-wlm, munge and root")
+def test_slurm_gives_the_same_csvs(project):
+    smoke = [sys.executable, "-m", "snakemake", "--configfile", "config/smoke.yaml"]
+    project.call([*smoke, "--cores", "2", "--config", "figures_dir=figures", "cache_dir=local"])
+    local = {name: csv for name, csv in project.published().items() if "timings" not in name}
+    project.forget()
+
+    cluster = Path(__file__).with_name("one_node_slurm.sh")
+    options = "--slurm-no-account --slurm-status-command squeue"
+    options += " --slurm-init-seconds-before-status-checks 2 --seconds-between-status-checks 2"
+    command = [*smoke, "--workflow-profile", "profiles/slurm", *options.split()]
+    output = project.call(
+        ["unshare", "-nm", "bash", cluster, *command, "--config", "figures_dir=figures"]
+    )
+    assert "has been submitted with SLURM jobid" in output
+    assert "claims.csv" in local
+    assert local.items() <= project.published().items()
