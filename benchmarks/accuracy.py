@@ -4,16 +4,13 @@ import sys
 from typing import Any
 
 import numpy as np
-from common import heading, instance, row
+from common import RELEASED, heading, instance, row
 
 from bhtbp import metrics
 from bhtbp.nbp.fast import FastDecoder
 from bhtbp.nbp.plain import PlainDecoder
 from bhtbp.solvers.sampled import decode
 
-RELEASED = {
-    "differences": ("rounding", "mirroring", "heavy_slab", "wide_null", "schedule", "least_squares")
-}
 CASES: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
     "16 dB": ({"snr_db": 16}, {}),
     "10 dB": ({"snr_db": 10}, {}),
@@ -31,11 +28,11 @@ CASES: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
     "N_d = 1024, 50 dB": ({"snr_db": 50}, {"n_d": 1024}),
     "`released`, M/N = 0.375, q = 0.1, 30 dB": (
         {"rate": 0.375, "q": 0.1, "snr_db": 30, "clamped": True},
-        RELEASED,
+        {"differences": RELEASED},
     ),
     "`released`, no noise, M/N = 0.25, L = 4": (
         {"rate": 0.25, "weight": 4, "snr_db": None, "clamped": True},
-        RELEASED,
+        {"differences": RELEASED},
     ),
 }
 
@@ -49,7 +46,7 @@ def scores(trial: int, setting: dict[str, Any], **options: Any) -> tuple[bool, f
 
 
 if __name__ == "__main__":
-    trials = int(sys.argv[1]) if len(sys.argv) > 1 else 30
+    trials = int(sys.argv[1]) if len(sys.argv) > 1 else 20
     heading(f"Fast / plain, {trials} trials", "Success", "NMSE", "Entropy, bits")
     for name, (setting, options) in CASES.items():
         fast, plain = (

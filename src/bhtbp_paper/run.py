@@ -57,13 +57,13 @@ class Run:
         return [*own, str(self.cache_dir / self.plan.render_path(target))]
 
     @property
-    def published_dir(self) -> str:
-        return str(self.cache_dir / "_published" / digest(str(self.figures_dir)))
+    def published_dir(self) -> Path:
+        return self.cache_dir / "_published" / digest(str(self.figures_dir))
 
     def published(self, *targets: str) -> list[str]:
         """Markers of the targets, and of the figures whose data they show."""
         shown = {other for target in targets for other in (target, *self.plan.sources_of(target))}
-        return [f"{self.published_dir}/{target}" for target in sorted(shown)]
+        return [str(self.published_dir / target) for target in sorted(shown)]
 
     def minutes(self, job: str) -> int:
         """A generous limit for a cluster: estimates are rough, and the first job compiles."""
@@ -127,7 +127,7 @@ class Run:
                 self.figures_dir, entries.get(target), self.provenance(target)
             )
             if not (current and all(Path(product).exists() for product in self.products(target))):
-                Path(self.published_dir, target).unlink(missing_ok=True)
+                (self.published_dir / target).unlink(missing_ok=True)
         for path in damaged:
             print(f"bhtbp: {path} is damaged; it will be recomputed when needed", file=sys.stderr)
 

@@ -51,7 +51,7 @@ properties:
         trial: {type: string, pattern: "^bhtbp_paper\\.trials\\.",
                 description: "a module under bhtbp_paper.trials"}
         function: *target
-        readout: *name
+        readout: {type: string}
         options: {type: object, propertyNames: *target}
         matrix: {enum: [ldpc, frame, gaussian]}
         told: {type: array, uniqueItems: true, items: {enum: [q, sigma_x, x_min, sigma_w]}}

@@ -64,7 +64,7 @@ def test_rows_several_signals_and_named_variables():
 
 def test_every_output_format_holds_all_three_fields(tmp_path, capsys):
     result = recover(PHI, Z, "bht-bp", q=0.08, sigma_x=5, sigma_w=0.05, n_d=64)
-    options = ["--method", "bht-bp", "--q", "0.08", "--sigma-x", "5", "--sigma-w", "0.05", "--n-d", "64", "--plot"]
+    options = ["--method=bht-bp", "--q=0.08", "--sigma-x=5", "--sigma-w=0.05", "--n-d=64", "--plot"]
     for name, read in {"o.csv": pd.read_csv, "o.npy": np.load, "o.mat": io.loadmat}.items():
         assert main(["recover", "phi.npz", "z.npy", "-o", name, *options]) == 0
         stored = [np.ravel(read(name)[field]) for field in ("estimate", "support", "probability")]

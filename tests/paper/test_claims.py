@@ -111,7 +111,7 @@ REFUTATIONS = [
     (6, "n == 4096", "entropy", "entropy + 0.006"),
     (6, "rate > 0.1", "entropy", "0"),
     (7, "n == 4096", "entropy", "0.7 - rate"),
-    (7, "n == 512 and rate > 0.1", "entropy", "0"),
+    (7, "n == 4096", "entropy", "(rate < 0.29) * (0.29 - rate)"),
     (8, "rate == 0.375 and snr_db == 50", "success", "1"),
     (8, "rate == 0.25 and trial > 70", "success", "0"),
     (9, "solver == 'cs-bp' and snr_db >= 15", "success", "1"),

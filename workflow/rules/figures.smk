@@ -3,14 +3,14 @@ rule render:
         lambda wildcards: RUN.summaries(wildcards.target),
     output:
         report(
-            directory(CACHE + "/_figures/{target}/{key}"),
+            directory(CACHE / "_figures/{target}/{key}"),
             patterns=["{file}.png", "{file}.csv"],
             caption="../report/caption.rst",
             category="{target}",
             labels={"file": "{file}"},
         ),
     log:
-        CACHE + "/_logs/render/{target}.{key}.log",
+        CACHE / "_logs/render/{target}.{key}.log",
     localrule: True
     resources:
         cpu_slots=1,
@@ -28,9 +28,9 @@ rule publish:
         # So that a damaged batch is recomputed even though its summary exists.
         lambda wildcards: RUN.receipts(wildcards.target),
     output:
-        touch(RUN.published_dir + "/{target}"),
+        touch(RUN.published_dir / "{target}"),
     log:
-        CACHE + "/_logs/publish/{target}.log",
+        CACHE / "_logs/publish/{target}.log",
     localrule: True
     resources:
         cpu_slots=1,

@@ -1,8 +1,8 @@
 rule run_trials:
     output:
-        touch(CACHE + "/_receipts/{job}"),
+        touch(CACHE / "_receipts/{job}"),
     log:
-        CACHE + "/_logs/trials/{job}.log",
+        CACHE / "_logs/trials/{job}.log",
     resources:
         cpu_slots=1,
         mem_mb=lambda wildcards: RUN.plan.jobs[wildcards.job].megabytes,
@@ -17,9 +17,9 @@ rule summarise:
     input:
         lambda wildcards: RUN.receipts(wildcards.target),
     output:
-        directory(CACHE + "/_summaries/{target}/{key}"),
+        directory(CACHE / "_summaries/{target}/{key}"),
     log:
-        CACHE + "/_logs/summarise/{target}.{key}.log",
+        CACHE / "_logs/summarise/{target}.{key}.log",
     localrule: True
     resources:
         cpu_slots=1,

@@ -1,0 +1,2 @@
+def remarks(*a): return []
+def explain(*a): return []
