@@ -5,7 +5,15 @@ from bhtbp_paper.trials.instance import Setting, draw_instance
 from bhtbp_paper.trials.signals import prior
 
 # The released code's differences within the decoder.
-RELEASED = ("rounding", "mirroring", "heavy_slab", "wide_null", "schedule", "map_pruning", "least_squares")
+RELEASED = (
+    "rounding",
+    "mirroring",
+    "heavy_slab",
+    "wide_null",
+    "schedule",
+    "map_pruning",
+    "least_squares",
+)
 
 
 def instance(

@@ -110,6 +110,7 @@ def test_text_as_people_save_it(text, expected):
         ("1.5x\n2\n", "'1.5x' is not a number"),
         ("1\n1+2j\n", "complex"),
         ("1\n2\nTotal\n", "line 3"),
+        ("a,b\n1.5,\n2,\n", "'b' has no values"),
         ("only words\n", "no numbers"),
     ],
 )

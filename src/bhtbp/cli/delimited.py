@@ -133,6 +133,8 @@ def _without_empty_columns(
     width = max(len(row.cells) for row in rows)
     used = [k for k in range(width) if any(k < len(r.cells) and r.cells[k] for r in rows)]
     start, stop = used[0], used[-1] + 1
+    if header and len(header) == width and (named := next(filter(None, header[stop:]), None)):
+        raise ValueError(f"the column headed {named!r} has no values")
     for row in rows:
         if len(row.cells) < stop:
             full = next(other for other in rows if len(other.cells) >= stop)

@@ -1,2 +1,6 @@
-def remarks(*a): return []
-def explain(*a): return []
+def remarks(*a):
+    return []
+
+
+def explain(*a):
+    return []

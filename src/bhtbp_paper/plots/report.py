@@ -61,7 +61,10 @@ def readme(page: Page) -> None:
 def _summary(findings: list[Finding], by_claim: dict[int, list[Finding]]) -> Iterator[str]:
     yield "## Verdicts"
     counts = [
-        [variant, *(sum((f.variant, f.verdict) == (variant, v) for f in findings) for v in VERDICTS)]
+        [
+            variant,
+            *(sum((f.variant, f.verdict) == (variant, v) for f in findings) for v in VERDICTS),
+        ]
         for variant in VARIANTS
     ]
     yield text.as_markdown(["Variant", *map(str.capitalize, VERDICTS)], counts)
@@ -75,7 +78,9 @@ def _summary(findings: list[Finding], by_claim: dict[int, list[Finding]]) -> Ite
     for number, own in by_claim.items():
         verdict = {finding.variant: finding.verdict for finding in own}
         claim = CLAIMS[number]
-        rows.append([number, claim.section, claim.statement, *(verdict.get(v, "–") for v in VARIANTS)])
+        rows.append(
+            [number, claim.section, claim.statement, *(verdict.get(v, "–") for v in VARIANTS)]
+        )
     yield text.as_markdown(["#", "Section", "Claim", *VARIANTS], rows).replace(
         "| not reproduced", "| **not reproduced**"
     )
