@@ -29,7 +29,6 @@ class Project:
         shutil.copy(ROOT / "Snakefile", root)
         (root / "mine.py").write_text(SOLVER)
         (root / "helper.py").write_text("LEVEL = 1.0\n")
-        self.env = os.environ | {"PYTHONPATH": f"{root / 'src'}{os.pathsep}{root / 'site'}"}
         self.config = {
             "batch_size": 2,
             "defaults": {"n": 64, "n_d": 32, "q": 0.1},
@@ -39,6 +38,13 @@ class Project:
                 "two": {"trials": 4, "sweeps": [{"solvers": ["mine", "bht-bp"], "snr_db": [20]}]},
             },
         }
+
+    @property
+    def env(self):
+        return os.environ | {"PYTHONPATH": f"{self.root / 'src'}{os.pathsep}{self.root / 'site'}"}
+
+    def move(self, name):
+        self.root = self.root.rename(self.root.with_name(name))
 
     def command(self, *words, cores=2):
         (self.root / "tiny.yaml").write_text(yaml.safe_dump(self.config))

@@ -53,6 +53,8 @@ def test_the_workflow_passes_snakemakes_linter(project):
 @pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("slurmctld"), reason="needs slurm-wlm, munge and root")
 def test_slurm_gives_the_same_csvs(project):
+    # Snakemake's own command for a cluster job would expand a $ in the path.
+    project.move("été 2015")
     smoke = [sys.executable, "-m", "snakemake", "--configfile", "config/smoke.yaml"]
     project.call([*smoke, "--cores", "2", "--config", "figures_dir=figures", "cache_dir=local"])
     local = {name: csv for name, csv in project.published().items() if "timings" not in name}
