@@ -327,11 +327,11 @@ figures:
     name: claims
     plot: report.verdicts
     caption: The verdict on each of the paper's claims.
-    uses: &evidence [fig01, fig05, fig06, fig07, fig08, fig09, fig10, fig11, ablation, scaling,
-                     convolution]
+    uses: [fig01, fig05, fig06, fig07, fig08, fig09, fig10, fig11, scaling, convolution]
 
   readme:
     name: README
     plot: report.readme
     caption: The report.
-    uses: *evidence
+    uses: [fig01, fig05, fig06, fig07, fig08, fig09, fig10, fig11, ablation, scaling, convolution,
+           beyond_plane]

@@ -1,12 +1,14 @@
 """Quantities that figures, tables and claims all derive from trials in the same way."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 
 from bhtbp import theory
 from bhtbp.prior import Prior
 from bhtbp.problem import Array
-from bhtbp_paper.intervals import Estimate, bootstrap, crossing, holds_from
+from bhtbp_paper.intervals import Estimate, bootstrap, crossing, holds_from, mean
 from bhtbp_paper.results import by_trial, select
 
 ENTROPY_CRITERION = 1e-3  # bits
@@ -30,13 +32,13 @@ def decibels(ratio: Array) -> Array:
 def entropy_threshold(trials: pd.DataFrame) -> Estimate:
     """The lowest rate from which the mean entropy meets the paper's criterion."""
     rates, entropy = by_trial(trials, "entropy", "rate")
-    return bootstrap(lambda mean: holds_from(rates, mean <= ENTROPY_CRITERION), entropy)
+    return bootstrap(lambda level: holds_from(rates, level <= ENTROPY_CRITERION), entropy)
 
 
 def success_threshold(trials: pd.DataFrame) -> Estimate:
     """The lowest rate from which 90% of trials find the exact support."""
     rates, success = by_trial(trials, "success", "rate")
-    return bootstrap(lambda mean: holds_from(rates, mean >= SUCCESS_CRITERION - 1e-9), success)
+    return bootstrap(lambda level: holds_from(rates, level >= SUCCESS_CRITERION - 1e-9), success)
 
 
 def snr_gain(trials: pd.DataFrame) -> Estimate:
@@ -46,6 +48,23 @@ def snr_gain(trials: pd.DataFrame) -> Estimate:
         for solver in ("bht-bp", "cs-bp")
     )
     return bootstrap(lambda b, c: crossing(cs_snrs, c, 0.5) - crossing(snrs, b, 0.5), bht, cs)
+
+
+def ablation_effects(trials: pd.DataFrame) -> dict[str, dict[str, Estimate]]:
+    """For each variant: the noiseless threshold, the entropy at the highest rate (in millibits),
+    the SNR at which BHT-BP succeeds half the time, and its gain over CS-BP."""
+    found = {}
+    for variant, rows in trials.groupby("variant", sort=False):
+        clean = select(rows, solver="bht-bp", snr_db=np.inf)
+        noisy = rows[rows["snr_db"] < np.inf]
+        snrs, success = by_trial(select(noisy, solver="bht-bp"), "success", "snr_db")
+        found[str(variant)] = {
+            "threshold": success_threshold(clean),
+            "entropy": mean(1e3 * by_trial(clean, "entropy", "rate")[1][:, -1]),
+            "snr": bootstrap(partial(crossing, snrs, level=0.5), success),
+            "gain": snr_gain(noisy),
+        }
+    return found
 
 
 def printed_bound(

@@ -2,35 +2,17 @@
 
 import math
 
-import pandas as pd
 from matplotlib.axes import Axes
 
-from bhtbp_paper import intervals, measures
+from bhtbp_paper import measures
 from bhtbp_paper.intervals import Estimate
 from bhtbp_paper.page import Page
 from bhtbp_paper.plots import parts
-from bhtbp_paper.results import by_trial, select
-
-
-def effects(trials: pd.DataFrame) -> dict[str, dict[str, Estimate]]:
-    """For each variant: the noiseless threshold, the entropy at the highest rate, the SNR at which
-    BHT-BP succeeds half the time, and its gain over CS-BP."""
-    found = {}
-    for variant, rows in parts.variants(trials):
-        clean = select(rows, solver="bht-bp", snr_db=math.inf)
-        noisy = rows[rows["snr_db"] < math.inf]
-        snrs, success = by_trial(select(noisy, solver="bht-bp"), "success", "snr_db")
-        found[variant] = {
-            "threshold": measures.success_threshold(clean),
-            "entropy": intervals.mean(1e3 * by_trial(clean, "entropy", "rate")[1][:, -1]),
-            "snr": intervals.bootstrap(lambda s, x=snrs: intervals.crossing(x, s, 0.5), success),
-            "gain": measures.snr_gain(noisy),
-        }
-    return found
+from bhtbp_paper.results import select
 
 
 def draw(page: Page) -> None:
-    found = effects(page.trials)
+    found = measures.ablation_effects(page.trials)
     top_rate = select(page.trials, snr_db=math.inf)["rate"].max()
     labels = {
         "threshold": ("Threshold", "$M/N$ for 90% success"),

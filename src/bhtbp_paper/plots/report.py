@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from itertools import groupby
 
 from bhtbp_paper import text
-from bhtbp_paper.claims import causes
+from bhtbp_paper.claims import causes, remarks
 from bhtbp_paper.claims.catalogue import CLAIMS, VARIANTS, Finding, judge_all
 from bhtbp_paper.claims.verdict import MIN_TRIALS, REPRODUCED, VERDICTS, deciding
 from bhtbp_paper.page import Page
@@ -103,7 +103,7 @@ def _gallery(page: Page) -> Iterator[str]:
                 stems = [name if v == "paper" else f"{name}_{v}" for v in variants]
             yield from (f"![{stem}]({stem}.png)" for stem in stems)
             files = [f"{stem}.pdf" for stem in stems] + [f"{name}.csv"] * bool(variants)
-        yield from map(text.markdown, causes.remarks(target, page.results, page.sigma_x))
+        yield from map(text.markdown, remarks.about(target, page.results, page.sigma_x))
         links = " · ".join(f"[{file}]({file})" for file in files)
         yield f"`./run snakemake {target} --cores 32` · {links}"
 
