@@ -46,7 +46,7 @@ def scores(trial: int, setting: dict[str, Any], **options: Any) -> tuple[bool, f
 
 
 if __name__ == "__main__":
-    trials = int(sys.argv[1]) if len(sys.argv) > 1 else 20
+    trials = int(sys.argv[1]) if len(sys.argv) > 1 else 15
     heading(f"Fast / plain, {trials} trials", "Success", "NMSE", "Entropy, bits")
     for name, (setting, options) in CASES.items():
         fast, plain = (

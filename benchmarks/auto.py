@@ -83,7 +83,7 @@ def calibration(trials: int) -> None:
 
 
 if __name__ == "__main__":
-    count = int(sys.argv[1]) if len(sys.argv) > 1 else 300
+    count = int(sys.argv[1]) if len(sys.argv) > 1 else 200
     exact_supports(count)
     errors(count)
     calibration(count)

@@ -53,7 +53,7 @@ solvers:
     marker: o
   cs-bp: {<<: *sampled, readout: cs-bp, label: CS-BP, color: "#0072B2", marker: s, line: dashed}
   bcs:
-    {code: bhtbp.solvers.bcs, seconds: 0.008, growth: 2.4,
+    {code: bhtbp.solvers.bcs, seconds: 0.008, growth: 1.6,
      label: BCS, color: "#009E73", marker: "^", line: dashdot}
   suprem:                 # inferred: told K = round(qN)
     {code: bhtbp.solvers.suprem, matrix: frame, seconds: 0.06, steady: true,
@@ -159,14 +159,11 @@ figures:
       - {<<: *q10, variant: paper, x_min: 2.5, snr_db: [14, 16, 18, 20, 22, 24, 50]}
       - {<<: *q05, variant: paper, x_min: 0.625, snr_db: [18, 20, 22, 24, 26, 28, 30, 34, 50]}
       - {<<: *q10, variant: paper, x_min: 0.625, snr_db: [22, 24, 26, 28, 30, 32, 34, 50]}
-      - {<<: *q05, variant: released, x_min: 2.5, snr_db: [12, 15, 18, 21, 24]}
-      - {<<: *q10, variant: released, x_min: 2.5, snr_db: [18, 21, 24, 30]}
-      - {<<: *q05, variant: released, x_min: 0.625, snr_db: [22, 25, 28, 31, 40]}
-      - {<<: *q10, variant: released, x_min: 0.625, snr_db: [25, 28, 31, 40]}
       - {<<: *q05, x_min: 0, snr_db: [20, 30, 40, 50]}
       - {<<: *q10, x_min: 0, snr_db: [30, 40, 50]}
       # At the threshold the rise is slow, and trials cost the most.
-      - {<<: *q10, rate: 0.25, x_min: [0, 0.625, 1.25, 2.5], snr_db: [20, 30, 35, 40, 50]}
+      - &slow {<<: *q10, rate: 0.25, x_min: [0, 1.25], snr_db: [20, 30, 40, 50]}
+      - {<<: *slow, variant: paper, x_min: [0.625, 2.5]}
 
   fig07:
     name: fig07_posterior

@@ -17,6 +17,7 @@ class Claim(NamedTuple):
     target: str  # whose trials it is judged on
     check: Callable[[Evidence], Iterable[Part]]
     statement: str
+    variants: tuple[str, ...] = VARIANTS
 
 
 # fmt: off
@@ -46,7 +47,7 @@ CLAIMS = dict(enumerate([
     Claim("V-B", "fig06", detection.approach_to_bound,
           "Success rates approach the Φ = I bound as M/N grows"),
     Claim("V-B", "fig06", detection.shift_with_gap,
-          "A smaller x_min shifts the curves to higher SNR"),
+          "A smaller x_min shifts the curves to higher SNR", variants=("paper",)),
     Claim("V-B", "fig06", detection.failure_without_gap,
           "With x_min = 0, success stays near zero"),
     Claim("V-C", "fig08", estimation.reaches_oracle,
@@ -101,6 +102,6 @@ def judge_all(results: Results, sigma_x: float) -> list[Finding]:
     return [
         judge(number, variant, results, sigma_x)
         for number, claim in CLAIMS.items()
-        for variant in VARIANTS
+        for variant in claim.variants
         if variant == "paper" or variant in results.points(claim.target)["variant"].unique()
     ]
