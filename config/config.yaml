@@ -147,7 +147,7 @@ figures:
     name: fig06_success
     plot: success.draw
     caption: >-
-      Success rate of exact support detection against SNR, for four values of x_min, with the
+      Success rate of exact support detection against SNR, for several values of x_min, with the
       Φ = I bound as printed and with columns of energy L.
     trials: 200
     metrics: [success]
@@ -311,7 +311,7 @@ figures:
   beyond_time:
     name: beyond_time
     plot: cost.against_error
-    caption: Normalised MSE against the median CPU time of one solve, from easy settings to hard.
+    caption: Normalised MSE against the median CPU time of one solve, in four settings.
     trials: 100
     metrics: [nmse, success]
     timed: true

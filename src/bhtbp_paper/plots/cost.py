@@ -1,6 +1,7 @@
 """Figures of CPU time: against N, and against the error."""
 
 import pandas as pd
+from matplotlib.ticker import LogLocator
 
 from bhtbp_paper import intervals
 from bhtbp_paper.page import Page
@@ -43,6 +44,9 @@ def against_error(page: Page) -> None:
             panel.hlines(row["value"], row["low_time"], row["high_time"], **bar)
             panel.plot(row["value_time"], row["value"], **style)
         panel.set(xscale="log", yscale="log", xlabel=_SECONDS, ylabel=parts.AXIS_LABELS["nmse"])
+        panel.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        panel.xaxis.set_major_formatter("{x:g}")
+        panel.xaxis.set_minor_formatter("")
         panel.set_ylim(rows["value"].min() / 2, 2 * rows[["value", "high"]].max(axis=None))
         parts.title(panel, number, parts.describe({"rate": 0, **setting}))
     parts.legend(figure, 6)

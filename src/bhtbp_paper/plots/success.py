@@ -28,9 +28,9 @@ _AS_PRINTED: parts.Style = parts.REFERENCE | {
 
 
 def draw(page: Page) -> None:
+    gaps = sorted(page.points["x_min"].unique(), reverse=True)
+    fills = {gap: _FILLS[place % len(_FILLS)] for place, gap in enumerate(gaps)}
     for variant, points in parts.variants(select(page.points, metric="success")):
-        gaps = sorted(points["x_min"].unique(), reverse=True)
-        fills = {gap: _FILLS[place % len(_FILLS)] for place, gap in enumerate(gaps)}
         panels = parts.panels(
             points, ["q", "rate", *parts.varying(points, ["snr_db", "x_min", "q", "rate"])]
         )
@@ -41,11 +41,11 @@ def draw(page: Page) -> None:
             for gap, own in rows.groupby("x_min"):
                 _curves(page, panel, own, fills[gap])
             panel.set(xlabel="SNR (dB)", ylabel="Success rate", ylim=(-0.03, 1.03))
-            panel.set_xlim(points["snr_db"].min() - 3, min(points["snr_db"].max(), _SNRS[-1]) + 1)
+            panel.set_xlim(points["snr_db"].min() - 4, min(points["snr_db"].max(), _SNRS[-1]) + 1)
             panel.label_outer()
             parts.title(panel, number, parts.describe({"rate": 0, **setting}))
         solvers = [page.style(solver) for solver in points["solver"].unique()]
-        keys = [_gap_key(gap / page.sigma_x, fill) for gap, fill in fills.items()]
+        keys = [_gap_key(gap / page.sigma_x, fills[gap]) for gap in gaps if gap in {*points["x_min"]}]
         parts.legend(figure, 4, [*solvers, *keys, _WITH_ENERGY, _AS_PRINTED])
         parts.footnote(page, figure, points)
         page.save(figure, variant)
