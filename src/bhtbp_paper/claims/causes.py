@@ -56,9 +56,9 @@ def _threshold(evidence: Evidence, q: float) -> str:
 def _entropy_floor(evidence: Evidence, results: Results) -> str:
     rates, entropy = evidence.curve("fig05", "bht-bp", "entropy", "rate", q=0.05)
     return (
-        "a nonzero that lies between two grid points keeps some entropy, so at N = 1024 and q = 0.05 "
-        f"the mean is still {entropy[:, -1].mean():.2g} bits at M/N = {rates[-1]:g}. Yet this decoder "
-        f"needs fewer measurements than the paper says: 90% of trials succeed from M/N = "
+        "a nonzero that lies between two grid points keeps some entropy, so at N = 1024 and q = "
+        f"0.05 the mean is still {entropy[:, -1].mean():.2g} bits at M/N = {rates[-1]:g}. Yet this "
+        "decoder needs fewer measurements than the paper says: 90% of trials succeed from M/N = "
         f"{_threshold(evidence, 0.05)}, and from {_threshold(evidence, 0.1)}."
     )
 
@@ -74,20 +74,20 @@ def _released_thresholds(evidence: Evidence, results: Results) -> str:
 
 def _lower_threshold(evidence: Evidence, results: Results) -> str:
     return (
-        "the paper takes these rates to be at or below the threshold, and for this decoder they are "
-        f"not. Without noise, 90% of trials succeed from M/N = {_threshold(evidence, 0.05)}, and from "
-        f"{_threshold(evidence, 0.1)}. Of the released code's differences, the one that raises the "
-        f"threshold most is {_strongest(results, 'threshold')}."
+        "the paper takes these rates to be at or below the threshold, and for this decoder they "
+        f"are not. Without noise, 90% of trials succeed from M/N = {_threshold(evidence, 0.05)}, "
+        f"and from {_threshold(evidence, 0.1)}. Of the released code's differences, the one that "
+        f"raises the threshold most is {_strongest(results, 'threshold')}."
     )
 
 
 def _small_gain(evidence: Evidence, results: Results) -> str:
     gains = _ablation(results, "gain")
     return (
-        "both rules read the same posterior, and the test gains only where it rescues every nonzero "
-        "that the MAP rule misses in a trial. At M/N = 0.5 and q = 0.05 the gain is "
-        f"{_shown(gains['paper'])} dB by the text and {_shown(gains['released'])} dB by the released "
-        f"code. The difference that moves it most is {_strongest(results, 'gain')}."
+        "both rules read the same posterior, and the test gains only where it rescues every "
+        "nonzero that the MAP rule misses in a trial. At M/N = 0.5 and q = 0.05 the gain is "
+        f"{_shown(gains['paper'])} dB by the text and {_shown(gains['released'])} dB by the "
+        f"released code. The difference that moves it most is {_strongest(results, 'gain')}."
     )
 
 
@@ -98,8 +98,8 @@ def _success_without_gap(evidence: Evidence, results: Results) -> str:
         f"{rate:.2f} at {snr:g} dB" for snr, rate in zip(snrs, success.mean(0), strict=True)
     )
     return (
-        f"in panel c the success rate is {steps}. A trial fails only if it holds a nonzero too small "
-        "for the noise or the grid, and many do not. The paper's own Appendix II gives "
+        f"in panel c the success rate is {steps}. A trial fails only if it holds a nonzero too "
+        "small for the noise or the grid, and many do not. The paper's own Appendix II gives "
         f"{bound:.2f} at {snrs[-1]:g} dB. Its Figure 6 may have ended at a lower SNR."
     )
 
@@ -110,10 +110,10 @@ def _dantzig_shrinks(evidence: Evidence, results: Results) -> str:
         return _shown(bootstrap(lambda a, b: decibels(a / b).mean(axis=1), *tables))
 
     return (
-        "SuPrEM has a high floor, but the Dantzig selector shrinks its estimate, which costs more at "
-        f"low SNR. In 8a, SuPrEM lies above it by {margin('l1-ds', snr_db=50)} dB at 50 dB. Averaged "
-        f"over SNR, it lies above the refitted selector by {margin('l1-ds-refit')} dB. The paper does "
-        "not say whether it refits."
+        "SuPrEM has a high floor, but the Dantzig selector shrinks its estimate, which costs more "
+        f"at low SNR. In 8a, SuPrEM lies above it by {margin('l1-ds', snr_db=50)} dB at 50 dB. "
+        f"Averaged over SNR, it lies above the refitted selector by {margin('l1-ds-refit')} dB. "
+        "The paper does not say whether it refits."
     )
 
 
@@ -135,8 +135,8 @@ def _by_weight(rate: float, weights: tuple[int, ...]) -> Cause:
             return f"{_shown(proportion(exact))} at L = {weight}"
 
         return (
-            "a trial that finds the exact support has the oracle's error, which at a fixed SNR hardly "
-            f"depends on L. At M/N = {rate} and q = 0.1 the share of such trials is "
+            "a trial that finds the exact support has the oracle's error, which at a fixed SNR "
+            f"hardly depends on L. At M/N = {rate} and q = 0.1 the share of such trials is "
             f"{', '.join(map(share, weights))}."
         )
 

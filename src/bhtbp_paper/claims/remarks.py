@@ -28,10 +28,10 @@ def _bounds(points: pd.DataFrame, sigma_x: float) -> Iterator[str]:
         printed += np.sum(rows["low"] > measures.printed_bound(*model, first["column_weight"]))
         true += np.sum(rows["low"] > measures.true_bound(*model))
     yield (
-        f"Of BHT-BP's {len(points)} points in variant paper, {printed} lie above the bound as printed "
-        f"with their whole interval, and {true} above the bound for columns of energy L. With "
-        "x_min = 0 the curves level off, because a nonzero smaller than half a grid step is lost at "
-        "any SNR."
+        f"Of BHT-BP's {len(points)} points in variant paper, {printed} lie above the bound as "
+        f"printed with their whole interval, and {true} above the bound for columns of energy L. "
+        "With x_min = 0 the curves level off, because a nonzero smaller than half a grid step is "
+        "lost at any SNR."
     )
 
 
@@ -50,9 +50,9 @@ def _coarse_grids(points: pd.DataFrame, sigma_x: float) -> Iterator[str]:
     wrapping = [g.n_d for g in grids if g.points.max() < _SIGNAL_CAP * sigma_x]
     if wrapping:
         yield (
-            f"CS-BP's jump at N_d ≤ {max(wrapping)} is not rounding. The grid's last point is then so "
-            "far under 3σ_X that the largest values can wrap round to −3σ_X. BHT-BP uses only the "
-            "support, and is not affected."
+            f"CS-BP's jump at N_d ≤ {max(wrapping)} is not rounding. The grid's last point is then "
+            "so far under 3σ_X that the largest values can wrap round to −3σ_X. BHT-BP uses only "
+            "the support, and is not affected."
         )
 
 
@@ -65,8 +65,8 @@ def _rivals(points: pd.DataFrame, sigma_x: float) -> Iterator[str]:
         ahead = np.sum(cells["low"] > cells["high_rival"])
         behind = np.sum(cells["high"] < cells["low_rival"])
         yield (
-            f"Against the best rival in each cell, {solver} is ahead in {ahead} cells and behind in "
-            f"{behind}. In the other {len(cells) - ahead - behind} their intervals overlap."
+            f"Against the best rival in each cell, {solver} is ahead in {ahead} cells and behind "
+            f"in {behind}. In the other {len(cells) - ahead - behind} their intervals overlap."
         )
 
 

@@ -45,7 +45,9 @@ def draw(page: Page) -> None:
             panel.label_outer()
             parts.title(panel, number, parts.describe({"rate": 0, **setting}))
         solvers = [page.style(solver) for solver in points["solver"].unique()]
-        keys = [_gap_key(gap / page.sigma_x, fills[gap]) for gap in gaps if gap in {*points["x_min"]}]
+        keys = [
+            _gap_key(gap / page.sigma_x, fills[gap]) for gap in gaps if gap in {*points["x_min"]}
+        ]
         parts.legend(figure, 4, [*solvers, *keys, _WITH_ENERGY, _AS_PRINTED])
         parts.footnote(page, figure, points)
         page.save(figure, variant)
