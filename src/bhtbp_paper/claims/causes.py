@@ -130,8 +130,9 @@ def _dent_raises_power(evidence: Evidence, results: Results) -> str:
 def _by_weight(rate: float, weights: tuple[int, ...]) -> Cause:
     def cause(evidence: Evidence, results: Results) -> str:
         def share(weight: int) -> str:
-            setting = {"rate": rate, "q": 0.1, "column_weight": weight}
-            exact = evidence.point("fig11", "bht-bp", "success", **setting)
+            exact = evidence.point(
+                "fig11", "bht-bp", "success", rate=rate, q=0.1, column_weight=weight
+            )
             return f"{_shown(proportion(exact))} at L = {weight}"
 
         return (
