@@ -127,6 +127,16 @@ def _dent_raises_power(evidence: Evidence, results: Results) -> str:
     )
 
 
+def _fine_grid_collapses(evidence: Evidence, results: Results) -> str:
+    samples, success = evidence.curve("fig10", "bht-bp", "success", "n_d", rate=0.5, q=0.1)
+    steps = zip(samples[-4:], success.mean(axis=0)[-4:], strict=True)
+    return (
+        "the released code does not multiply the slab's density by the grid step, so the prior "
+        "odds of a nonzero double with each doubling of N_d, until BP fails. At M/N = 0.5 and q = "
+        f"0.1 the success rate is {', '.join(f'{rate:.2f} at N_d = {n_d}' for n_d, rate in steps)}."
+    )
+
+
 def _by_weight(rate: float, weights: tuple[int, ...]) -> Cause:
     def cause(evidence: Evidence, results: Results) -> str:
         def share(weight: int) -> str:
@@ -156,6 +166,7 @@ _CAUSES: dict[tuple[int, str], Cause] = {
     (18, "paper"): _dantzig_shrinks,
     (18, "released"): _dantzig_shrinks,
     (23, "paper"): _lower_threshold,
+    (24, "released"): _fine_grid_collapses,
     (25, "paper"): _dent_raises_power,
     (26, "paper"): _by_weight(0.75, (2, 5, 12)),
     (27, "paper"): _by_weight(0.5, (6, 9, 12)),

@@ -35,6 +35,33 @@ def _bounds(points: pd.DataFrame, sigma_x: float) -> Iterator[str]:
     )
 
 
+def _success_curves(points: pd.DataFrame, sigma_x: float) -> Iterator[str]:
+    yield from _bounds(points, sigma_x)
+    curve = select(
+        points, solver="bht-bp", variant="released", rate=0.375, q=0.1, x_min=sigma_x / 4
+    )
+    rates = select(curve, metric="success").groupby("snr_db")["value"].max()
+    if {40, 50} <= set(rates.index) and rates[50] < rates[40]:
+        yield (
+            f"In variant released, panel e falls from {rates[40]:.2f} at 40 dB to {rates[50]:.2f} "
+            "at 50 dB. Its noise density is then too narrow to cover the rounding to the grid; "
+            "the ablation shows the same effect without noise."
+        )
+
+
+def _heavy_columns(points: pd.DataFrame, sigma_x: float) -> Iterator[str]:
+    points = select(points, solver="bht-bp", variant="paper", metric="nmse")
+    stalled = points.groupby("column_weight")[["not_converged", "trials"]].sum()
+    if len(stalled) and stalled["not_converged"].iloc[-1]:
+        count, trials = stalled.iloc[-1]
+        yield (
+            f"In variant paper, {count} of {trials} trials at L = {stalled.index[-1]} never meet "
+            "the stopping rule, because peaks keep moving between neighbouring grid points. That "
+            "leaves the support, and so the error, as it is. The jagged points of variant "
+            "released each come from a few failed trials."
+        )
+
+
 def _below_oracle(points: pd.DataFrame, sigma_x: float) -> Iterator[str]:
     points = select(points, metric="nmse")
     solvers = points[~points["solver"].str.startswith("oracle")]
@@ -71,9 +98,10 @@ def _rivals(points: pd.DataFrame, sigma_x: float) -> Iterator[str]:
 
 
 _REMARKS: dict[str, Callable[[pd.DataFrame, float], Iterator[str]]] = {
-    "fig06": _bounds,
+    "fig06": _success_curves,
     "fig08": _below_oracle,
     "fig09": _below_oracle,
     "fig10": _coarse_grids,
+    "fig11": _heavy_columns,
     "beyond_plane": _rivals,
 }
