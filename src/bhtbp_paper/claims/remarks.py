@@ -68,7 +68,9 @@ def _below_oracle(points: pd.DataFrame, sigma_x: float) -> Iterator[str]:
     pairs = solvers.merge(select(points, solver="oracle"), on=SETTING, suffixes=("", "_oracle"))
     yield (
         f"Of {len(pairs)} points, {np.sum(pairs['high'] < pairs['low_oracle'])} lie below the "
-        "oracle's interval. A long bar means that a few failed trials make up most of the mean."
+        "oracle's interval. A long bar means that a few failed trials make up most of the mean. "
+        "For CS-BP at low SNR, these include trials in which noise pushes a large value past the "
+        "grid's end, so that it comes back with the wrong sign."
     )
 
 
