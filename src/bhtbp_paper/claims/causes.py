@@ -39,18 +39,20 @@ def _ablation(results: Results, effect: str) -> dict[str, Estimate]:
     return {variant: own[effect] for variant, own in effects.items()}
 
 
-def _strongest(results: Results, effect: str) -> str:
+def _strongest(values: dict[str, Estimate]) -> str:
     """The single difference that moves an effect most, and from where to where."""
-    values = _ablation(results, effect)
     singles = [name for name in values if name.startswith("only-")]
     name = max(singles, key=lambda n: abs(values[n].value - values["paper"].value), default="paper")
     change = f"from {_shown(values['paper'])} to {_shown(values[name])}"
     return f"{name.removeprefix('only-').replace('-', '_')}, {change}"
 
 
-def _threshold(evidence: Evidence, q: float) -> str:
-    found = measures.success_threshold(evidence.rows("fig05", solver="bht-bp", q=q))
-    return f"{_shown(found)} at q = {q}, against {PAPER_THRESHOLDS[q, 1024]} in Table II"
+def _thresholds(evidence: Evidence) -> str:
+    def at(q: float) -> str:
+        found = measures.success_threshold(evidence.rows("fig05", solver="bht-bp", q=q))
+        return f"{_shown(found)} at q = {q}, against {PAPER_THRESHOLDS[q, 1024]} in Table II"
+
+    return f"90% of trials succeed from M/N = {at(0.05)}, and from {at(0.1)}"
 
 
 def _entropy_floor(evidence: Evidence, results: Results) -> str:
@@ -58,26 +60,24 @@ def _entropy_floor(evidence: Evidence, results: Results) -> str:
     return (
         "a nonzero that lies between two grid points keeps some entropy, so at N = 1024 and q = "
         f"0.05 the mean is still {entropy[:, -1].mean():.2g} bits at M/N = {rates[-1]:g}. Yet this "
-        "decoder needs fewer measurements than the paper says: 90% of trials succeed from M/N = "
-        f"{_threshold(evidence, 0.05)}, and from {_threshold(evidence, 0.1)}."
+        f"decoder needs fewer measurements than the paper says: {_thresholds(evidence)}."
     )
 
 
 def _released_thresholds(evidence: Evidence, results: Results) -> str:
     return (
         "its entropy levels off near the criterion, so the crossing comes late or never. Its "
-        f"success rates are closer to the paper: at N = 1024, 90% of trials succeed from M/N = "
-        f"{_threshold(evidence, 0.05)}, and from {_threshold(evidence, 0.1)}. In the ablation, the "
-        f"difference that moves that threshold most is {_strongest(results, 'threshold')}."
+        f"success rates are closer to the paper: at N = 1024, {_thresholds(evidence)}. In the "
+        "ablation, the difference that moves that threshold most is "
+        f"{_strongest(_ablation(results, 'threshold'))}."
     )
 
 
 def _lower_threshold(evidence: Evidence, results: Results) -> str:
     return (
         "the paper takes these rates to be at or below the threshold, and for this decoder they "
-        f"are not. Without noise, 90% of trials succeed from M/N = {_threshold(evidence, 0.05)}, "
-        f"and from {_threshold(evidence, 0.1)}. Of the released code's differences, the one that "
-        f"raises the threshold most is {_strongest(results, 'threshold')}."
+        f"are not. Without noise, {_thresholds(evidence)}. Of the released code's differences, "
+        f"the one that raises the threshold most is {_strongest(_ablation(results, 'threshold'))}."
     )
 
 
@@ -87,7 +87,7 @@ def _small_gain(evidence: Evidence, results: Results) -> str:
         "both rules read the same posterior, and the test gains only where it rescues every "
         "nonzero that the MAP rule misses in a trial. At M/N = 0.5 and q = 0.05 the gain is "
         f"{_shown(gains['paper'])} dB by the text and {_shown(gains['released'])} dB by the "
-        f"released code. The difference that moves it most is {_strongest(results, 'gain')}."
+        f"released code. The difference that moves it most is {_strongest(gains)}."
     )
 
 
