@@ -7,8 +7,8 @@ import numpy as np
 from common import RELEASED, heading, instance, row
 
 from bhtbp import metrics
-from bhtbp.nbp.fast import FastDecoder
-from bhtbp.nbp.plain import PlainDecoder
+from bhtbp.engines.sampled.fast import FastDecoder
+from bhtbp.engines.sampled.plain import PlainDecoder
 from bhtbp.solvers.sampled import decode
 
 CASES: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {

@@ -1,8 +1,11 @@
 """Instances, drawn as the workflow draws them, and a way to print rows."""
 
+from bhtbp import matrices
 from bhtbp.problem import Array, Problem
-from bhtbp_paper.trials.instance import Setting, draw_instance
+from bhtbp_paper.trials.catalogue import MATRICES
+from bhtbp_paper.trials.instance import draw_instance
 from bhtbp_paper.trials.signals import prior
+from bhtbp_paper.trials.spec import Setting
 
 # The released code's differences within the decoder.
 RELEASED = (
@@ -28,7 +31,7 @@ def instance(
     clamped: bool = False,
 ) -> tuple[Problem, Array]:
     setting = Setting(0, n, round(rate * n), weight, matrix, q, 5.0, x_min, snr_db, clamped, False)
-    drawn = draw_instance(setting, trial, prior.draw)
+    drawn = draw_instance(setting, trial, prior.draw, getattr(matrices, MATRICES[matrix].function))
     return drawn.problem, drawn.signal.x
 
 

@@ -24,7 +24,7 @@ from common import heading, instance, row
 from scipy import fft
 
 import bhtbp
-from bhtbp.nbp.plain import PlainDecoder
+from bhtbp.engines.sampled.plain import PlainDecoder
 from bhtbp.solvers.sampled import decode
 
 LARGE = 2**20

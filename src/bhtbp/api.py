@@ -6,20 +6,10 @@ from importlib import import_module
 from typing import Any
 
 from bhtbp import validation
-from bhtbp.diagnosis import RecoveryWarning, diagnose
+from bhtbp.diagnosis import RecoveryWarning
+from bhtbp.methods import METHODS
+from bhtbp.parameters import checked_values
 from bhtbp.problem import Problem, Result
-
-_SAMPLED_OPTIONS = ("n_d", "max_iterations", "tolerance", "damping")
-
-# Module, function and options. A solver is imported when it is first used: cvxpy takes a second.
-METHODS: dict[str, tuple[str, str, tuple[str, ...]]] = {
-    "auto": ("auto", "solve", ()),
-    "bht-bp": ("sampled", "bht_bp", _SAMPLED_OPTIONS),
-    "cs-bp": ("sampled", "cs_bp", _SAMPLED_OPTIONS),
-    "bcs": ("bcs", "solve", ()),
-    "suprem": ("suprem", "solve", ("k",)),
-    "l1-ds": ("dantzig", "solve", ("refit",)),
-}
 
 
 def recover(
@@ -55,20 +45,21 @@ def recover(
     """
     if not isinstance(method, str) or method not in METHODS:
         raise ValueError(f"unknown method {method!r}; choose from {', '.join(METHODS)}")
-    module, function, known = METHODS[method]
+    chosen = METHODS[method]
+    known = chosen.options.keys()
     if unknown := sorted(options.keys() - known):
         raise ValueError(
             f'method "{method}" has no option {unknown[0]!r}; it takes {", ".join(known) or "none"}'
         )
-    options = validation.checked_values(options)
-    model = validation.checked_values(
-        {"q": q, "sigma_x": sigma_x, "x_min": x_min, "sigma_w": sigma_w}
-    )
+    options = {**chosen.options, **checked_values(options)}
+    model = checked_values({"q": q, "sigma_x": sigma_x, "x_min": x_min, "sigma_w": sigma_w})
     matrix = validation.checked_matrix(phi)
     problem = Problem(matrix, validation.checked_measurements(z, matrix.shape), **model)
+    if objection := chosen.objection(matrix, options):
+        raise ValueError(f'method "{method}" {objection}')
 
-    result: Result = getattr(import_module(f"bhtbp.solvers.{module}"), function)(problem, **options)
-    cause = diagnose(problem, result, method)
+    result: Result = getattr(import_module(chosen.module), chosen.function)(problem, **options)
+    cause = next(filter(None, (check(problem, result) for check in chosen.checks)), None)
     if cause is None:
         return result
     warnings.warn(cause, RecoveryWarning, stacklevel=2)

@@ -1,12 +1,14 @@
 """Reasons not to trust an estimate, found without knowing the true signal."""
 
 import math
+from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
-from bhtbp.grid import HALF_WIDTH
+from bhtbp.engines.sampled.grid import HALF_WIDTH
 from bhtbp.lmmse import lmmse
-from bhtbp.problem import Array, Problem, Result, as_dense
+from bhtbp.problem import Problem, Result, as_dense
 
 _TOO_HARD = "too few measurements for this many nonzeros, or too much noise"
 _MISFIT = 1.5  # times the noise level, plus sampling error
@@ -23,36 +25,44 @@ class RecoveryWarning(UserWarning):
     """The estimate should not be trusted. The message gives the likely cause."""
 
 
-def diagnose(problem: Problem, result: Result, method: str) -> str | None:
-    """The likely cause of a bad estimate, or None if there is no sign of one."""
-    sampled = method in ("bht-bp", "cs-bp")
-    # CS-BP's values are confined to the grid, so its support is judged by least squares.
-    fit = lmmse(problem.phi, problem.z, result.support) if method == "cs-bp" else result.x
-    edge = HALF_WIDTH * (result.sigma_x or 0.0)
-    # BCS's residual is not meant to match a given noise level, and raw l1-DS shrinks on purpose.
-    misfit = None if method in ("bcs", "l1-ds") else _misfit(problem, result, fit)
+Check = Callable[[Problem, Result], str | None]  # gives the likely cause of a bad estimate
 
-    if sampled and np.abs(fit).max() > edge and (result.converged or not misfit):
+
+def unsettled(problem: Problem, result: Result) -> str | None:
+    if result.converged:
+        return None
+    return f"no convergence in {result.iterations} iterations: likely {_TOO_HARD}"
+
+
+def nothing_found(problem: Problem, result: Result) -> str | None:
+    if result.support.any() or not problem.z.any():
+        return None
+    return f"no nonzero stands out from the noise: likely {_TOO_HARD}, or the wrong matrix"
+
+
+def sampled(problem: Problem, result: Result) -> str | None:
+    edge, peak = HALF_WIDTH * (result.sigma_x or 0.0), np.abs(result.x).max()
+    poor_fit = misfit(problem, result)
+    if peak > edge and (result.converged or not poor_fit):
         return (
-            f"the signal reaches {np.abs(fit).max():.3g}, beyond the grid's ±{edge:.3g}: "
+            f"the signal reaches {peak:.3g}, beyond the grid's ±{edge:.3g}: "
             'raise sigma_x, or use method "auto"'
         )
-    beyond_grid = f', or a signal beyond the grid\'s ±{edge:.3g} (try method "auto")' * sampled
-    if not result.converged:
-        return f"no convergence in {result.iterations} iterations: likely {_TOO_HARD}{beyond_grid}"
-    if misfit:
-        return misfit + beyond_grid
-    if method == "auto" and problem.z.any() and not result.support.any():
-        return f"no nonzero stands out from the noise: likely {_TOO_HARD}, or the wrong matrix"
-    return _doubt(result) or (_look_alikes(problem, result) if method == "auto" else None)
+    cause = unsettled(problem, result) or poor_fit
+    return cause and f'{cause}, or a signal beyond the grid\'s ±{edge:.3g} (try method "auto")'
+
+
+def sampled_refitted(problem: Problem, result: Result) -> str | None:
+    """CS-BP's values are confined to the grid, so its support is judged by least squares."""
+    return sampled(problem, replace(result, x=lmmse(problem.phi, problem.z, result.support)))
 
 
 def _noise_level(problem: Problem, result: Result) -> float:
     return max(result.sigma_w or 0.0, _ROUNDING * float(np.abs(problem.z).max()))
 
 
-def _misfit(problem: Problem, result: Result, fit: Array) -> str | None:
-    found = int(result.support.sum())
+def misfit(problem: Problem, result: Result) -> str | None:
+    fit, found = result.x, int(result.support.sum())
     if problem.z.size <= found < fit.size:
         return f"there are as many nonzeros as measurements: likely {_TOO_HARD}"
     residual = problem.z - problem.phi @ fit
@@ -82,7 +92,7 @@ def _misfit(problem: Problem, result: Result, fit: Array) -> str | None:
     return None
 
 
-def _doubt(result: Result) -> str | None:
+def doubtful_support(problem: Problem, result: Result) -> str | None:
     probability = result.support_probability
     if probability is None:
         return None
@@ -95,7 +105,7 @@ def _doubt(result: Result) -> str | None:
     )
 
 
-def _look_alikes(problem: Problem, result: Result) -> str | None:
+def look_alikes(problem: Problem, result: Result) -> str | None:
     """BP takes columns to be nearly orthogonal, and misses it when a twin would do as well."""
     found = np.flatnonzero(result.support)
     if found.size == 0:

@@ -4,7 +4,6 @@ import hashlib
 import inspect
 import sys
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
@@ -13,19 +12,24 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 
 def compiled(function: F) -> F:
-    """Compile an entry point that Python calls, and keep the machine code on disk.
+    """Compile an entry point that Python calls, and keep the machine code on disk if possible.
 
     numba checks only the function's own file before it reuses its cache. So the cache entry is
-    named after a digest of every project module that the file draws on.
+    named after a digest of every project module that the file draws on, and of their lanes.
     """
     digest = hashlib.sha256()
     for name in sorted(_modules_behind(function.__module__, set())):
-        digest.update(Path(inspect.getfile(sys.modules[name])).read_bytes())
+        module: Any = sys.modules[name]
+        digest.update(module.__loader__.get_data(module.__file__))
+        digest.update(str(getattr(module, "LANES", "")).encode())
     function.__qualname__ += f"_{digest.hexdigest()[:12]}"
-    return numba.njit(cache=True, nogil=True, error_model="numpy")(function)
+    try:
+        return numba.njit(cache=True, nogil=True, error_model="numpy")(function)
+    except RuntimeError:  # no folder can be written to, as in a read-only container
+        return numba.njit(nogil=True, error_model="numpy")(function)
 
 
-def step(function: F) -> F:
+def inlined(function: F) -> F:
     """Compile a part of an entry point. It may not allocate, which spares reference counting."""
     return numba.njit(
         _nrt=False,
@@ -34,6 +38,16 @@ def step(function: F) -> F:
         no_cpython_wrapper=True,
         no_cfunc_wrapper=True,
     )(function)
+
+
+def thread_count() -> int:
+    """What numba is set to use. Asking it outright would start OpenMP, after which a user's own
+    parallel code dies in a forked process."""
+    try:
+        numba.threading_layer()
+    except ValueError:  # not started, so `set_num_threads` has not been called
+        return int(numba.config.NUMBA_NUM_THREADS)
+    return int(numba.get_num_threads())
 
 
 def _modules_behind(name: str, found: set[str]) -> set[str]:

@@ -3,7 +3,8 @@
 import math
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
+from scipy.linalg import lapack
 
 from bhtbp.problem import Array, Matrix, as_dense
 
@@ -20,22 +21,38 @@ def lmmse(phi: Matrix, z: Array, support: Array, ridge: float = 0.0) -> Array:
     """
     x = np.zeros(phi.shape[1])
     if support.any():
-        x[support] = solve_ridge(phi[:, np.flatnonzero(support)], z, ridge)
+        x[support] = solve_ridge(columns_of(phi, np.flatnonzero(support)), z, ridge)
     return x
+
+
+def columns_of(phi: Matrix, chosen: Array) -> Matrix:
+    """A few columns of a sparse matrix come out dense, without SciPy's overhead."""
+    if isinstance(phi, np.ndarray) or phi.format != "csc" or phi.shape[0] * chosen.size > _SMALL:
+        return phi[:, chosen]
+    counts = phi.indptr[chosen + 1] - phi.indptr[chosen]
+    places = np.repeat(np.arange(chosen.size), counts)
+    entries = np.arange(places.size) + (phi.indptr[chosen + 1] - np.cumsum(counts))[places]
+    dense = np.zeros((chosen.size, phi.shape[0]))
+    np.add.at(dense, (places, phi.indices[entries]), phi.data[entries])
+    return dense.T
 
 
 def solve_ridge(columns: Matrix, z: Array, ridge: Array | float) -> Array:
     """(AᵀA + diag(ridge))⁻¹ Aᵀ z for A = `columns`."""
     if math.prod(columns.shape) <= _SMALL:
         columns = as_dense(columns)
-    energy = np.asarray((columns * columns).sum(axis=0))
-    ridge = np.maximum(ridge, _MIN_RIDGE * np.where(energy > 0, energy, 1.0))
     correlation = columns.T @ z
     if sparse.issparse(columns) and columns.shape[1] > _DIRECT_COLUMNS:
-        return _conjugate_gradients(columns, correlation, ridge, energy)
+        energy = np.asarray((columns * columns).sum(axis=0))
+        return _conjugate_gradients(columns, correlation, _floored(ridge, energy), energy)
     gram = as_dense(columns.T @ columns)
-    gram[np.diag_indices_from(gram)] += ridge
-    return linalg.cho_solve(linalg.cho_factor(gram, check_finite=False), correlation)
+    gram.flat[:: len(gram) + 1] += _floored(ridge, gram.diagonal())
+    *_, solution, failed = lapack.dposv(gram, correlation)
+    return np.linalg.lstsq(gram, correlation)[0] if failed else solution
+
+
+def _floored(ridge: Array | float, energy: Array) -> Array:
+    return np.maximum(ridge, _MIN_RIDGE * np.where(energy > 0, energy, 1.0))
 
 
 def _conjugate_gradients(columns: Matrix, correlation: Array, ridge: Array, energy: Array) -> Array:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from bhtbp.jit import compiled, step
+from bhtbp.jit import compiled, inlined
 from bhtbp.problem import Array
 
 MAX_ONES = 2**27
@@ -49,9 +49,7 @@ def ldpc_matrix(m: int, n: int, column_weight: int, seed: Seed) -> sparse.csc_ar
         graph, full_row, reach, rng.permutation(m), rng.random((n, column_weight))
     )
     _swap_out_cycles(graph, np.flatnonzero(in_cycle), rng.integers(n * column_weight, size=1 << 16))
-    rows = np.sort(graph.rows_of, axis=1).ravel()
-    starts = np.arange(n + 1, dtype=np.int32) * column_weight
-    return sparse.csc_array((np.ones(rows.size), rows, starts), shape=(m, n))
+    return _from_rows(np.sort(graph.rows_of, axis=1), m)
 
 
 def low_density_frame(m: int, n: int, column_weight: int, seed: Seed) -> sparse.csc_array:
@@ -64,9 +62,27 @@ def low_density_frame(m: int, n: int, column_weight: int, seed: Seed) -> sparse.
     raise ValueError(f"found no regular {m} × {n} frame of column weight {column_weight}")
 
 
+def random_columns(m: int, n: int, column_weight: int, seed: Seed) -> sparse.csc_array:
+    """Each column's ones in rows drawn at random: uneven rows and short cycles are left as is."""
+    rng = np.random.default_rng(seed)
+    rows = np.empty((n, 0), np.int32)
+    for slot in range(column_weight):
+        row = rng.integers(m - slot, size=n, dtype=np.int32)
+        for taken in rows.T:  # in rising order, so that it lands on the row-th free one
+            row += row >= taken
+        rows = np.sort(np.column_stack([rows, row]), axis=1)
+    return _from_rows(rows, m)
+
+
 def gaussian_matrix(m: int, n: int, column_weight: int, seed: Seed) -> Array:
     """Independent N(0, L/m) entries."""
     return np.random.default_rng(seed).normal(0.0, np.sqrt(column_weight / m), (m, n))
+
+
+def _from_rows(rows: Array, m: int) -> sparse.csc_array:
+    n, column_weight = rows.shape
+    starts = np.arange(n + 1, dtype=np.int32) * column_weight
+    return sparse.csc_array((np.ones(rows.size), rows.ravel(), starts), shape=(m, n))
 
 
 class _Graph(NamedTuple):
@@ -103,7 +119,7 @@ def _grow_edges(graph: _Graph, full_row: int, reach: int, order: Array, draws: A
     return in_cycle
 
 
-@step
+@inlined
 def _search(
     graph: _Graph, column: int, slot: int, reach: int, distance: Array, queue: Array
 ) -> int:
@@ -127,7 +143,7 @@ def _search(
     return tail
 
 
-@step
+@inlined
 def _farthest(order: Array, starts: Array, full_row: int, distance: Array, draw: float) -> int:
     """The place in `order` of the best row: farthest, then lightest, then at random."""
     best, best_distance = -1, 0
@@ -169,7 +185,7 @@ def _swap_out_cycles(graph: _Graph, edges: Array, partners: Array) -> None:
             return
 
 
-@step
+@inlined
 def _fits(graph: _Graph, column: int, slot: int, row: int) -> bool:
     """Whether `row` shares no column with the rows in the column's other slots."""
     for k in range(graph.degree[row]):

@@ -17,5 +17,6 @@ def nmse(estimate: Array, x: Array) -> float:
 
 def mean_entropy(posterior: Array) -> float:
     """The discrete entropy of each row of an (n, n_d) array, in bits, averaged (Section V-A)."""
-    logarithm = np.log2(np.maximum(posterior, 1e-30))
-    return float(-np.einsum("ij,ij->i", posterior, logarithm).mean(dtype=np.float64))
+    logarithm = np.maximum(posterior, 1e-30)
+    np.log(logarithm, out=logarithm)  # NumPy's log2 is several times slower
+    return float(-np.einsum("ij,ij->i", posterior, logarithm).mean(dtype=np.float64) / np.log(2))

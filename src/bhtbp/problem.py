@@ -1,5 +1,6 @@
 """What a solver is given, and what it returns."""
 
+import math
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -9,6 +10,8 @@ from scipy import sparse
 
 Array: TypeAlias = NDArray[Any]
 Matrix: TypeAlias = Array | sparse.csc_array
+
+_PIECE = 2**22  # entries
 
 
 @dataclass(frozen=True)
@@ -34,26 +37,59 @@ class Problem:
     def column_energies(self) -> Array:
         """The squared norm of each column of phi."""
         if isinstance(self.phi, np.ndarray):
-            return np.einsum("ij,ij->j", self.phi, self.phi)
-        n = self.phi.shape[1]
-        return np.bincount(np.repeat(np.arange(n), np.diff(self.phi.indptr)), self.phi.data**2, n)
+            values = self.phi if self.phi.dtype.kind == "f" else np.abs(self.phi * 1.0)
+            return np.einsum("ij,ij->j", values, values)
+        phi = sparse.csc_array(self.phi)
+        if not phi.has_canonical_format:
+            phi = phi.copy()
+            phi.sum_duplicates()
+        columns = np.repeat(np.arange(phi.shape[1]), np.diff(phi.indptr))
+        return np.bincount(columns, np.abs(phi.data * 1.0) ** 2, phi.shape[1])
 
 
 @dataclass(frozen=True, kw_only=True)
 class Result:
-    """An estimate, with the model parameters that were used or learned (None where unused)."""
+    """An estimate, with the model parameters that were used or learned (None where unused).
 
-    x: Array  # (n,)
+    For several signals, each array gains a last axis, and each model parameter becomes an array.
+    """
+
+    x: Array  # (n,): zero off the support
     support: Array  # (n,), bool
     support_probability: Array | None = None  # (n,)
     converged: bool = True
     iterations: int = 0
-    q: float | None = None
-    sigma_x: float | None = None
-    x_min: float | None = None
-    sigma_w: float | None = None
+    q: Any = None
+    sigma_x: Any = None
+    x_min: Any = None
+    sigma_w: Any = None
     warning: str | None = None  # the likely cause, when `recover` does not trust the estimate
+    # The rest is from method "auto" alone.
+    mean: Array | None = None  # (n,): of the posterior
+    std: Array | None = None  # (n,)
+    signal: Array | None = None  # with a basis: the posterior mean of the signal, in its shape
+    engine: str | None = None
+    prior: str | None = None
 
 
 def as_dense(matrix: Matrix) -> Array:
     return matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
+
+
+def root_mean_square(values: Array) -> float:
+    peak = float(np.abs(values).max(initial=0.0))  # dividing first keeps the squares in range
+    return peak and peak * float(np.linalg.norm(values.ravel() / peak)) / math.sqrt(values.size)
+
+
+def as_sparse(matrix: Matrix) -> sparse.csc_array:
+    """A large dense matrix is converted in pieces, between which Python sees Ctrl-C."""
+    if not isinstance(matrix, np.ndarray) or matrix.size <= _PIECE:
+        return sparse.csc_array(matrix)
+    pieces = np.array_split(matrix, min(matrix.shape[1], 1 + matrix.size // _PIECE), axis=1)
+    return sparse.hstack([sparse.csc_array(piece) for piece in pieces], format="csc")
+
+
+def power_of_two(values: Array) -> float:
+    """One near the largest magnitude. Dividing by it changes no digit."""
+    peak = max(float(values.max(initial=0.0)), -float(values.min(initial=0.0)))
+    return math.ldexp(1.0, math.frexp(peak)[1] - 1)

@@ -6,9 +6,10 @@
 import math
 
 import numpy as np
-from scipy import integrate, optimize, special
+from scipy import integrate, optimize
 
-from bhtbp.prior import PAPER_SIGMA_X, Prior, gaussian
+from bhtbp.priors.dented_slab import DentedSlab
+from bhtbp.priors.posterior import gaussian
 from bhtbp.problem import Array, Matrix, as_dense
 
 __all__ = ["success_bound"]
@@ -25,28 +26,15 @@ def success_bound(n: int, q: float, sigma_x: float, x_min: float, sigma_w: float
         raise ValueError("success_bound needs x_min >= 0 and sigma_w >= 0")
     if sigma_w == 0:
         return 1.0
-    # λ is a density in the paper's units, so the bound is worked out in them.
-    unit = sigma_x / PAPER_SIGMA_X
-    error_rate = state_error_rate(Prior(q, PAPER_SIGMA_X, x_min / unit), sigma_w / unit)
+    error_rate = state_error_rate(DentedSlab(q, 1.0, x_min / sigma_x), sigma_w / sigma_x)
     return math.exp(n * math.log1p(-error_rate))
 
 
-def slab_likelihood(z: Array | float, prior: Prior, sigma_w: float) -> Array:
-    """f(z | H₁): the dented slab convolved with the noise, in Appendix II's closed form."""
-    precision = 1 / sigma_w**2 + 1 / prior.sigma_x**2
-    a = (prior.x_min * precision - z / sigma_w**2) / math.sqrt(precision)
-    b = (prior.x_min * precision + z / sigma_w**2) / math.sqrt(precision)
-    slab = gaussian(z, math.hypot(sigma_w, prior.sigma_x)) * (special.ndtr(-a) + special.ndtr(-b))
-    centre, edge = np.abs(z) / sigma_w, prior.x_min / sigma_w
-    dent = special.ndtr(edge - centre) - special.ndtr(-edge - centre)
-    return (slab + prior.dent * dent) / prior.slab_area
-
-
-def scalar_threshold(prior: Prior, sigma_w: float) -> float:
+def scalar_threshold(prior: DentedSlab, sigma_w: float) -> float:
     """γ′, where q f(z | H₁) = (1 − q) f(z | H₀) (equation 10). Infinite if H₁ never wins."""
 
     def margin(z: float) -> float:
-        slab = prior.q * slab_likelihood(z, prior, sigma_w)
+        slab = prior.q * prior.slab_likelihood(z, sigma_w)
         return float(slab - (1 - prior.q) * gaussian(z, sigma_w))
 
     far = 30 * sigma_w
@@ -57,13 +45,13 @@ def scalar_threshold(prior: Prior, sigma_w: float) -> float:
     return optimize.brentq(margin, 0.0, far, xtol=1e-12 * sigma_w, maxiter=500)
 
 
-def state_error_rate(prior: Prior, sigma_w: float) -> float:
+def state_error_rate(prior: DentedSlab, sigma_w: float) -> float:
     """P_SER (equation 8) of the test |z| ≷ γ′."""
     threshold = scalar_threshold(prior, sigma_w)
     if math.isinf(threshold):
         return prior.q
     false_alarm = math.erfc(threshold / (sigma_w * math.sqrt(2)))
-    miss = 2 * integrate.quad(slab_likelihood, 0, threshold, (prior, sigma_w), epsabs=1e-14)[0]
+    miss = 2 * integrate.quad(prior.slab_likelihood, 0, threshold, (sigma_w,), epsabs=1e-14)[0]
     return (1 - prior.q) * false_alarm + prior.q * miss
 
 

@@ -1,8 +1,5 @@
 """Checks of what callers pass to `recover`. Each failure is a ValueError that names the cause."""
 
-import math
-from collections.abc import Callable, Mapping
-from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
@@ -12,46 +9,6 @@ from bhtbp.problem import Array, Matrix
 
 MAX_LENGTH = 2**24  # rows or columns
 MAX_ENTRIES = 2**27  # stored entries
-
-
-def _is_number(value: Any) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
-
-
-def _is_count(value: Any) -> bool:
-    return isinstance(value, Integral) and not isinstance(value, bool) and int(value) >= 1
-
-
-RULES: dict[str, tuple[Callable[[Any], bool], type, str]] = {
-    "q": (lambda v: _is_number(v) and 0 < v < 1, float, "a number between 0 and 1"),
-    "sigma_x": (lambda v: _is_number(v) and v > 0, float, "a positive number"),
-    "x_min": (lambda v: _is_number(v) and v >= 0, float, "a number from 0 up"),
-    "sigma_w": (lambda v: _is_number(v) and v >= 0, float, "a number from 0 up"),
-    "n_d": (
-        lambda v: _is_count(v) and 8 <= v <= 2**16 and not v & (v - 1),
-        int,
-        "a power of two from 8 to 65536",
-    ),
-    "max_iterations": (_is_count, int, "a positive integer"),
-    "min_iterations": (_is_count, int, "a positive integer"),
-    "padding": (lambda v: _is_count(v) and v in (1, 2, 4, 8, 16), int, "1, 2, 4, 8 or 16"),
-    "tolerance": (lambda v: _is_number(v) and v >= 0, float, "a number from 0 up"),
-    "damping": (lambda v: _is_number(v) and 0 <= v < 1, float, "at least 0 and less than 1"),
-    "k": (_is_count, int, "a positive integer"),
-    "refit": (lambda v: isinstance(v, bool | np.bool_), bool, "True or False"),
-}
-
-
-def checked_values(values: Mapping[str, Any]) -> dict[str, Any]:
-    """Model parameters or options as plain Python values, without those that are None."""
-    checked = {}
-    for name, value in values.items():
-        holds, kind, requirement = RULES[name]
-        if value is not None:
-            if not holds(value):
-                raise ValueError(f"{name} must be {requirement}, not {value!r}")
-            checked[name] = kind(value)
-    return checked
 
 
 def check_size(name: str, shape: tuple[int, ...], entries: int) -> None:

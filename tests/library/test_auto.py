@@ -1,37 +1,15 @@
 import numpy as np
 import pytest
 from instances import instance
-from scipy import integrate, sparse, stats
+from scipy import sparse
 
-from bhtbp import RecoveryWarning, gridfree, metrics, recover
+from bhtbp import RecoveryWarning, metrics, recover
 from bhtbp.lmmse import lmmse
 
 
 def measured(phi, x, rng, snr_db=30):
     clean = phi @ x
     return clean + np.std(clean) * 10 ** (-snr_db / 20) * rng.normal(size=clean.size)
-
-
-@pytest.mark.parametrize(("centre", "width"), [(0.2, 0.3), (-1.1, 0.4), (1.0, 3.0), (6.0, 0.2)])
-def test_scalar_posterior_equals_quadrature(centre, width):
-    slab = gridfree.Slab.of(0.1, 5.0, 1.25)
-
-    def density(x):
-        return stats.norm.pdf(x, 0, 5) * (1 if abs(x) >= 1.25 else slab.dent)
-
-    def integral(f):
-        return integrate.quad(f, -40, 40, points=[-1.25, 1.25, centre], limit=200)[0]
-
-    moments = [
-        integral(lambda x, k=k: x**k * density(x) * stats.norm.pdf(centre, x, width))
-        for k in range(3)
-    ]
-    moments = 0.1 * np.array(moments) / integral(density)
-    moments /= moments[0] + 0.9 * stats.norm.pdf(centre, 0, width)
-    messages = gridfree.Messages.start(sparse.csc_array([[1.0]]), np.array([centre]), 1.0)
-    gridfree.sweep(messages, slab, width**2, 0.0)
-    found = messages.probability[0], messages.mean[0], messages.variance[0]
-    assert found == pytest.approx((moments[0], moments[1], moments[2] - moments[1] ** 2), rel=1e-4)
 
 
 @pytest.mark.parametrize("dense", [False, True])

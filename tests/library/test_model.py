@@ -9,9 +9,9 @@ import bhtbp
 from bhtbp import metrics, theory
 from bhtbp.lmmse import lmmse
 from bhtbp.matrices import gaussian_matrix, low_density_frame
-from bhtbp.prior import Prior
+from bhtbp.priors.dented_slab import DentedSlab
 
-PRIOR = Prior(0.05, 5.0, 1.25)
+PRIOR = DentedSlab(0.05, 5.0, 1.25)
 
 
 def test_slab_is_a_density():
@@ -93,7 +93,7 @@ def test_closed_form_likelihood_equals_quadrature(z):
         return PRIOR.slab_density(x) * stats.norm.pdf(z, x, 0.4)
 
     expected = integrate.quad(integrand, -20, 20, points=[-1.25, 1.25, z], epsabs=1e-13)[0]
-    assert theory.slab_likelihood(z, PRIOR, 0.4) == pytest.approx(expected, rel=1e-7)
+    assert PRIOR.slab_likelihood(z, 0.4) == pytest.approx(expected, rel=1e-7)
 
 
 def test_success_bound_has_known_values_at_any_scale():

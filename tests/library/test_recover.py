@@ -9,7 +9,7 @@ from scipy import sparse
 
 import bhtbp
 from bhtbp import RecoveryWarning, metrics, recover
-from bhtbp.api import METHODS
+from bhtbp.methods import METHODS
 from bhtbp_paper.trials.rivals import lasso, mcp, omp
 
 

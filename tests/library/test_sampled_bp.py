@@ -9,13 +9,19 @@ from instances import instance
 from scipy import sparse
 
 from bhtbp import metrics, theory
-from bhtbp.nbp import fast
-from bhtbp.nbp.fast import FastDecoder
-from bhtbp.nbp.model import SampledModel
-from bhtbp.nbp.plain import PlainDecoder
-from bhtbp.prior import Prior
+from bhtbp.engines.sampled import fast
+from bhtbp.engines.sampled.fast import FastDecoder
+from bhtbp.engines.sampled.model import SampledModel
+from bhtbp.engines.sampled.options import Options
+from bhtbp.engines.sampled.plain import PlainDecoder
+from bhtbp.priors.dented_slab import DentedSlab
 from bhtbp.problem import Problem
-from bhtbp.solvers.sampled import decode
+from bhtbp.solvers import sampled
+
+
+def decode(problem, decoder=FastDecoder, **options):
+    return sampled.decode(problem, Options.of(**options), decoder)
+
 
 EXACT = partial(FastDecoder, shortcuts=False)
 RELEASED = (
@@ -47,7 +53,7 @@ def test_bp_on_a_tree_equals_enumeration(decoder, phi):
     z = np.array([2.3, -1.4, 3.1, 0.6])
     running = decoder(SampledModel(sparse.csc_array(phi), z, 0.8, prior, damping=0.0, floor=1e-10))
     for _ in range(6):
-        running.step()
+        running.run_round()
     expected = enumerated_marginals(phi, z, 0.8, prior)
     np.testing.assert_allclose(running.posterior, expected, atol=2e-6)
 
@@ -92,7 +98,7 @@ def test_threads_do_not_change_the_result(monkeypatch):
 
 
 def test_success_on_the_identity_agrees_with_the_bound():
-    n, trials, sigma_w, prior = 64, 600, 0.4, Prior(0.05, 5.0, 1.25)
+    n, trials, sigma_w, prior = 64, 600, 0.4, DentedSlab(0.05, 5.0, 1.25)
     rng = np.random.default_rng(0)
     x = prior.draw(n * trials, rng, cap=12.0)  # large values never err, unless they wrap round
     z = x + sigma_w * rng.normal(size=x.size)

@@ -10,23 +10,16 @@ from typing import Any, NoReturn
 import numpy as np
 
 from bhtbp import validation
-from bhtbp.api import METHODS, recover
+from bhtbp.api import recover
 from bhtbp.cli import reading, writing
 from bhtbp.cli.progress import progress
 from bhtbp.diagnosis import RecoveryWarning
+from bhtbp.methods import METHODS
+from bhtbp.parameters import MODEL, PARAMETERS
 from bhtbp.problem import Array, Matrix, Result, as_dense
 
-_PARAMETERS: dict[str, tuple[type, str]] = {
-    "q": (float, "the chance that an unknown is nonzero"),
-    "sigma_x": (float, "the standard deviation of the nonzeros' Gaussian"),
-    "x_min": (float, "the smallest magnitude of a nonzero"),
-    "sigma_w": (float, "the standard deviation of the noise"),
-    "n_d": (int, "bht-bp, cs-bp: samples in a message (256)"),
-    "max_iterations": (int, "bht-bp, cs-bp: the most rounds (60)"),
-    "tolerance": (float, "bht-bp, cs-bp: the change at which to stop (1e-5)"),
-    "damping": (float, "bht-bp, cs-bp: the share of the old message that is kept (0.5)"),
-    "k": (int, "suprem: the number of nonzeros"),
-}
+_OPTIONS = dict.fromkeys(name for method in METHODS.values() for name in method.options)
+_FLAGS = [name for name in (*MODEL, *_OPTIONS) if PARAMETERS[name].kind]
 _SUMMARY_LINES = 10
 
 
@@ -49,9 +42,10 @@ def _parser() -> argparse.ArgumentParser:
     add("z", metavar="Z", help="the measurements: a row, a column, or a column for each signal")
     add("-o", "--output", metavar="OUT", type=Path, required=True, help="a .csv, .npy or .mat file")
     add("--method", choices=METHODS, default="auto", help="auto learns the parameters not given")
-    for name, (kind, meaning) in _PARAMETERS.items():
-        add(f"--{name.replace('_', '-')}", type=kind, help=meaning)
-    add("--refit", action="store_true", default=None, help="l1-ds: finish with least squares")
+    for name in _FLAGS:
+        kind = PARAMETERS[name].kind
+        how: dict[str, Any] = {"action": "store_true"} if kind is bool else {"type": kind}
+        add(f"--{name.replace('_', '-')}", default=None, help=_help(name), **how)
     add("--decimal", choices=["point", "comma"], help="for text in which that is ambiguous")
     add(
         "--plot",
@@ -61,6 +55,14 @@ def _parser() -> argparse.ArgumentParser:
         help="draw the estimate to a .png, .pdf or .svg file (without a name: OUT as .png)",
     )
     return parser
+
+
+def _help(name: str) -> str:
+    takers = [method for method, record in METHODS.items() if name in record.options]
+    if not takers:
+        return PARAMETERS[name].meaning
+    default = METHODS[takers[-1]].options[name]
+    return f"{', '.join(takers)}: {PARAMETERS[name].meaning}" + (f" ({default})" if default else "")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -94,7 +96,7 @@ def _recover(arguments: argparse.Namespace) -> None:
     if plot:
         writing.check_destination(plot, writing.PLOT_FORMATS, inputs)
 
-    given = {n: v for n in (*_PARAMETERS, "refit") if (v := getattr(arguments, n)) is not None}
+    given = {n: v for n in _FLAGS if (v := getattr(arguments, n)) is not None}
     with progress("reading"):
         phi = validation.checked_matrix(reading.read(arguments.phi, "phi", arguments.decimal))
         z = reading.read(arguments.z, "z", arguments.decimal, phi.shape[0])
@@ -116,8 +118,9 @@ def _signals(z: Matrix, phi: Matrix) -> list[Array]:
     if z.ndim != 2 or (1 in z.shape and len(z) != m):
         return [validation.checked_measurements(z, (m, n))]
     if len(z) != m:
-        hint = "; it seems that phi is transposed" * (len(z) == n)
-        hint = hint or "; each signal must be a column" * (z.shape[1] == m)
+        hint = "; each signal must be a column" if z.shape[1] == m else ""
+        if len(z) == n:
+            hint = "; it seems that phi is transposed"
         raise ValueError(f"phi is {m} × {n}, but z is {len(z)} × {z.shape[1]}{hint}")
     validation.check_size("the result", (n, z.shape[1]), n * z.shape[1])
     return [validation.checked_measurements(column, (m, n)) for column in z.T]
@@ -136,7 +139,7 @@ def _solve_all(phi: Matrix, signals: list[Array], method: str, given: Any) -> li
 def _summarise(method: str, phi: Matrix, results: list[Result]) -> None:
     print(f"{method}: {phi.shape[0]} measurements of {phi.shape[1]} unknowns")
     for number, result in enumerate(results, 1):
-        name = f"signal {number}: " * (len(results) > 1)
+        name = f"signal {number}: " if len(results) > 1 else ""
         model = {key: getattr(result, key) for key in ("q", "sigma_x", "x_min", "sigma_w")}
         values = "".join(
             f", {key} {value:.3g}" for key, value in model.items() if value is not None

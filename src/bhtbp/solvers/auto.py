@@ -6,9 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from bhtbp import learning
-from bhtbp.gridfree import Messages, Slab, sweep
+from bhtbp.engines.gaussian_bp import learning
+from bhtbp.engines.gaussian_bp.messages import Messages, sweep
 from bhtbp.lmmse import lmmse
+from bhtbp.priors.dented_denoiser import Slab
+from bhtbp.priors.dented_slab import DEPTH
 from bhtbp.problem import Array, Problem, Result
 
 _START_SNR = 10**1.5
@@ -103,7 +105,7 @@ def _learn(problem: Problem) -> tuple[Messages, _Model, int, bool]:
 def _settle(problem: Problem, messages: Messages, model: _Model) -> tuple[int, bool]:
     """Sweep and refit until neither the means nor the noise level move."""
     for done in range(1, _MAX_SWEEPS + 1):
-        slab, noise = Slab.of(model.q, model.sigma_x, model.x_min), model.noise_variance
+        slab, noise = Slab.of(model.q, model.sigma_x, model.x_min, DEPTH), model.noise_variance
         moved = sweep(messages, slab, noise, _DAMPING if done > _UNDAMPED_SWEEPS else 0.0)
         if not moved < _DIVERGED:
             messages.mean[:] = np.nan

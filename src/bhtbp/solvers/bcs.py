@@ -8,15 +8,17 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
-from bhtbp.jit import compiled, step
-from bhtbp.lmmse import solve_ridge
-from bhtbp.problem import Array, Problem, Result
+from bhtbp.interrupts import in_own_thread
+from bhtbp.jit import compiled, inlined
+from bhtbp.lmmse import columns_of, solve_ridge
+from bhtbp.problem import Array, Problem, Result, as_sparse, power_of_two
 
 MAX_ACTIVE = 4096  # the posterior covariance of the active unknowns is dense
 _TOLERANCE = 1e-8
 _MAX_STEPS = 10_000
+_WORK_PER_CALL = 2**27  # Python sees Ctrl-C only between calls
+_GOING, _LEVEL, _FULL = 0, 1, 2
 
 
 class State(NamedTuple):
@@ -35,20 +37,26 @@ class _Columns(NamedTuple):
 
 def solve(problem: Problem) -> Result:
     x = np.zeros(problem.phi.shape[1])
-    noise_variance = float(np.var(problem.z) or np.mean(problem.z**2)) / 100
-    if noise_variance == 0:
+    if not problem.z.any():
         return Result(x=x, support=x != 0)
-    state, steps, converged = maximise_evidence(problem, noise_variance, _MAX_STEPS)
+    # The gains hold fourth powers, which leave the range of floats in most other units.
+    phi = problem.phi
+    phi_unit = power_of_two(phi if isinstance(phi, np.ndarray) else phi.data)
+    z_unit = power_of_two(problem.z)
+    scaled = Problem(phi / phi_unit, problem.z / z_unit)
+    noise_variance = float(np.var(scaled.z) or np.mean(scaled.z**2)) / 100
+    state, steps, converged = maximise_evidence(scaled, noise_variance, _MAX_STEPS)
     support = state.gamma > 0
     if support.any():
-        columns = problem.phi[:, np.flatnonzero(support)]
-        x[support] = solve_ridge(columns, problem.z, noise_variance / state.gamma[support])
+        columns = columns_of(scaled.phi, np.flatnonzero(support))
+        ridge = noise_variance / state.gamma[support]
+        x[support] = in_own_thread(solve_ridge, columns, scaled.z, ridge) * (z_unit / phi_unit)
     return Result(
         x=x,
         support=support,
         converged=converged,
         iterations=steps,
-        sigma_w=math.sqrt(noise_variance),
+        sigma_w=math.sqrt(noise_variance) * z_unit,
     )
 
 
@@ -56,7 +64,7 @@ def maximise_evidence(
     problem: Problem, noise_variance: float, max_steps: int
 ) -> tuple[State, int, bool]:
     """Returns the final state, the number of steps, and whether the gains levelled off."""
-    phi = sparse.csc_array(problem.phi)
+    phi = as_sparse(problem.phi)
     m, n = phi.shape
     capacity = min(n, 2 * m, MAX_ACTIVE)
     state = State(
@@ -67,33 +75,46 @@ def maximise_evidence(
         covariance=np.empty((capacity, capacity)),
     )
     columns = _Columns(phi.indptr.astype(np.uint32), phi.indices.astype(np.uint32), phi.data)
-    return state, *_climb(columns, m, noise_variance, state, max_steps)
+    done, count, gains, outcome = 0, 0, (0.0, 0.0), _GOING
+    while outcome == _GOING and done < max_steps:
+        stop = min(max_steps, done + 1 + _WORK_PER_CALL // (phi.nnz + n + (count + 500) ** 2))
+        outcome, done, count, gains = _climb(
+            columns, m, noise_variance, state, done, stop, count, gains
+        )
+    return state, done, outcome == _LEVEL
 
 
 @compiled
 def _climb(
-    phi: _Columns, m: int, noise_variance: float, state: State, max_steps: int
-) -> tuple[int, bool]:
+    phi: _Columns,
+    m: int,
+    noise_variance: float,
+    state: State,
+    start: int,
+    stop: int,
+    count: int,
+    gains: tuple[float, float],
+) -> tuple[int, int, int, tuple[float, float]]:
+    """Returns the outcome, the steps done, the active count, and the first and the last gain."""
     residual, weights = np.empty(m), np.empty(state.active.size)
-    count, first_gain, last_gain = 0, 0.0, 0.0
-    for done in range(max_steps):
+    for done in range(start, stop):
         column, gamma, gain = _best_change(state)
         # The first step picks the starting column. The released rule applies from step three on.
         # It would also stop at two large gains that happen to tie, so the gain must be small too.
-        level = done > 2 and abs(gain - last_gain) < _TOLERANCE * abs(gain - first_gain)
+        level = done > 2 and abs(gain - gains[1]) < _TOLERANCE * abs(gain - gains[0])
         if gain <= 0 or (level and gain < 1):
-            return done, True
+            return _LEVEL, done, count, gains
         if state.gamma[column] == 0 and count == state.active.size:
-            return done, False
-        first_gain, last_gain = gain if done == 1 else first_gain, gain
+            return _FULL, done, count, gains
+        gains = gain if done == 1 else gains[0], gain
 
         _project_out(phi, column, noise_variance, state, count, weights, residual)
         count = _update_covariance(state, count, column, gamma, weights)
         _update_scores(phi, column, gamma, noise_variance, state, residual)
-    return max_steps, False
+    return _GOING, stop, count, gains
 
 
-@step
+@inlined
 def _best_change(state: State) -> tuple[int, float, float]:
     """The column, its new γ and the gain. One formula covers adding, re-estimating and deleting."""
     best, best_gamma, best_gain = 0, 0.0, 0.0
@@ -112,7 +133,7 @@ def _best_change(state: State) -> tuple[int, float, float]:
     return best, best_gamma, best_gain
 
 
-@step
+@inlined
 def _project_out(
     phi: _Columns,
     column: int,
@@ -135,7 +156,7 @@ def _project_out(
         _add_column(phi, state.active[a], -weights[a], residual)
 
 
-@step
+@inlined
 def _update_covariance(state: State, count: int, column: int, gamma: float, weights: Array) -> int:
     """A rank-one change of Σ, which may also gain or lose a row. Returns the new count."""
     covariance, old = state.covariance, state.gamma[column]
@@ -163,7 +184,7 @@ def _update_covariance(state: State, count: int, column: int, gamma: float, weig
     return last
 
 
-@step
+@inlined
 def _update_scores(
     phi: _Columns, column: int, gamma: float, noise_variance: float, state: State, residual: Array
 ) -> None:
@@ -177,7 +198,7 @@ def _update_scores(
     state.gamma[column] = gamma
 
 
-@step
+@inlined
 def _add_outer(matrix: Array, count: int, factor: float, vector: Array) -> None:
     for a in range(count):
         row, scaled = matrix[a], factor * vector[a]
@@ -185,7 +206,7 @@ def _add_outer(matrix: Array, count: int, factor: float, vector: Array) -> None:
             row[b] += scaled * vector[b]
 
 
-@step
+@inlined
 def _dot_column(phi: _Columns, column: int, vector: Array) -> float:
     total = 0.0
     for entry in range(phi.starts[column], phi.starts[column + 1]):
@@ -193,7 +214,7 @@ def _dot_column(phi: _Columns, column: int, vector: Array) -> float:
     return total
 
 
-@step
+@inlined
 def _add_column(phi: _Columns, column: int, factor: float, vector: Array) -> None:
     for entry in range(phi.starts[column], phi.starts[column + 1]):
         vector[phi.rows[entry]] += factor * phi.values[entry]

@@ -11,14 +11,16 @@ from dataclasses import replace
 import cvxpy as cp
 import numpy as np
 
+from bhtbp.interrupts import in_own_thread
 from bhtbp.lmmse import lmmse
-from bhtbp.problem import Array, Problem, Result, as_dense
+from bhtbp.problem import Array, Matrix, Problem, Result, as_dense, power_of_two
 from bhtbp.solvers import homotopy
 
-MAX_COLUMNS = 16_384  # the Gram matrix is dense
 _SLACK = 1e-7
 _LOWEST_LEVEL = 1e-7  # of ‖Φᵀz‖∞: without noise, t = 0 cannot be met in floating point
 _MAX_SOLVES = 50
+_WORK_PER_CALL = 2**32
+_PIECE = 2**23  # entries
 
 
 def solve(problem: Problem, *, refit: bool = False) -> Result:
@@ -29,13 +31,15 @@ def solve_both(problem: Problem) -> dict[str, Result]:
     """The selector itself, and least squares on its entries above the noise level σ_W/√L."""
     (sigma_w,) = problem.require("sigma_w")
     m, n = problem.phi.shape
-    if n > MAX_COLUMNS:
-        raise ValueError(f'l1-DS is limited to {MAX_COLUMNS:,} unknowns; use method "auto"')
-    energy = float(problem.column_energies().mean())
-    gram = as_dense(problem.phi.T @ problem.phi)
-    gram /= energy
-    b = problem.phi.T @ problem.z / energy
-    noise = max(sigma_w / math.sqrt(energy), _LOWEST_LEVEL * np.abs(b).max())
+    # Other units can take the products below out of the range of floats.
+    phi_unit = power_of_two(
+        problem.phi if isinstance(problem.phi, np.ndarray) else problem.phi.data
+    )
+    z_unit = power_of_two(problem.z)
+    phi, z = problem.phi / phi_unit, problem.z / z_unit
+    energy = float(Problem(phi, z).column_energies().mean())
+    gram, b = _gram(phi, energy), phi.T @ z / energy
+    noise = max(sigma_w / z_unit / math.sqrt(energy), _LOWEST_LEVEL * np.abs(b).max())
     level = noise * math.sqrt(2 * math.log(max(n, 2)))
 
     x, solves, optimal = np.zeros(n), 0, True
@@ -43,9 +47,23 @@ def solve_both(problem: Problem) -> dict[str, Result]:
         # In units of t, the solver's absolute tolerances mean the same at every scale.
         x, solves, optimal = select(gram, b / level, *homotopy.working_set(gram, b / level, 1.0, m))
         x *= level
-    raw = Result(x=x, support=x != 0, converged=optimal, iterations=solves, sigma_w=sigma_w)
-    kept = np.abs(x) > noise
-    return {"raw": raw, "refit": replace(raw, x=lmmse(problem.phi, problem.z, kept), support=kept)}
+    kept, x_unit = np.abs(x) > noise, z_unit / phi_unit
+    raw = Result(
+        x=x * x_unit, support=x != 0, converged=optimal, iterations=solves, sigma_w=sigma_w
+    )
+    refitted = in_own_thread(lmmse, phi, z, kept) * x_unit
+    return {"raw": raw, "refit": replace(raw, x=refitted, support=kept)}
+
+
+def _gram(phi: Matrix, energy: float) -> Array:
+    """ΦᵀΦ/energy, in pieces between which Python sees Ctrl-C."""
+    n = phi.shape[1]
+    gram, width = np.empty((n, n)), max(1, min(_WORK_PER_CALL // phi.size, _PIECE // n))
+    for start in range(0, n, width):
+        piece = slice(start, start + width)
+        gram[piece, start:] = as_dense(phi[:, piece].T @ phi[:, start:]) / energy
+        gram[start + width :, piece] = gram[piece, start + width :].T
+    return gram
 
 
 def select(
@@ -55,7 +73,12 @@ def select(
     x = np.zeros(b.size)
     for solves in range(1, _MAX_SOLVES + 1):
         block = gram[np.ix_(rows, columns)]
-        found = _from_vertex(block, b[rows], signs) if solves == 1 else solve_lp(block, b[rows])
+        # HiGHS fixes its number of threads at a thread's first solve, and then refuses any other.
+        # In a thread of its own, it neither meets nor changes a user's setting.
+        if solves == 1:
+            found = in_own_thread(_from_vertex, block, b[rows], signs)
+        else:
+            found = in_own_thread(solve_lp, block, b[rows])
         if found is None:
             if solves > 1 and columns.size == b.size:
                 break
@@ -110,6 +133,6 @@ def _solved(programme: cp.Problem) -> bool:
     options = {"solver": "simplex", "presolve": "off", "simplex_scale_strategy": 0, "threads": 1}
     try:
         programme.solve(solver=cp.HIGHS, highs_options={**options, "small_matrix_value": 1e-12})
-    except cp.SolverError:
+    except (cp.SolverError, ValueError):  # the second is for a status that cvxpy does not know
         return False
     return bool(programme.status == cp.OPTIMAL)

@@ -9,10 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bhtbp.jit import compiled, step
+from bhtbp.jit import compiled, inlined
 from bhtbp.problem import Array
 
 _MAX_STEPS_PER_COLUMN = 50
+_WORK_PER_CALL = 2**26  # Python sees Ctrl-C only between calls
 _TIE = 1e-11
 
 
@@ -29,21 +30,32 @@ class _Path(NamedTuple):
 
 def working_set(gram: Array, b: Array, level: float, rank: int) -> tuple[Array, Array, Array]:
     """The rows I, the columns J and the signs of x on J, at `level`."""
-    room = rank + 1
-    (rows, columns), (y, x, signs) = np.zeros((2, room), np.int64), np.zeros((3, room))
-    path = _Path(rows, columns, y, x, signs, np.zeros((room, room)), b.copy(), np.zeros(b.size))
-    count = _follow(np.ascontiguousarray(gram), level, path)
+    capacity = rank + 1
+    (rows, columns), (y, x, signs) = np.zeros((2, capacity), np.int64), np.zeros((3, capacity))
+    path = _Path(
+        rows, columns, y, x, signs, np.zeros((capacity, capacity)), b.copy(), np.zeros(b.size)
+    )
+    gram, count, reached = np.ascontiguousarray(gram), 0, float(np.abs(b).max())
+    left, has_ended = _MAX_STEPS_PER_COLUMN * b.size, False
+    while left > 0 and not has_ended:
+        steps = min(left, 1 + _WORK_PER_CALL // (b.size * (count + 200)))
+        count, reached, has_ended = _follow(gram, level, path, count, reached, steps)
+        left -= steps
     return path.rows[:count], path.columns[:count], path.signs[:count]
 
 
 @compiled
-def _follow(gram: Array, target: float, path: _Path) -> int:
-    n, room = path.c.size, path.rows.size
+def _follow(
+    gram: Array, target: float, path: _Path, count: int, level: float, steps: int
+) -> tuple[int, float, bool]:
+    """Returns the size of I, the level reached, and whether the path has ended."""
+    n, capacity = path.c.size, path.rows.size
     in_rows, in_columns = np.zeros(n, np.bool_), np.zeros(n, np.bool_)
-    dx, dy, dc, dd = np.zeros(room), np.zeros(room), np.zeros(n), np.zeros(n)
-    entries, solved = np.zeros(room), np.zeros(room)
-    count, level = 0, np.abs(path.c).max()
-    for _ in range(_MAX_STEPS_PER_COLUMN * n):
+    dx, dy, dc, dd = np.zeros(capacity), np.zeros(capacity), np.zeros(n), np.zeros(n)
+    entries, solved = np.zeros(capacity), np.zeros(capacity)
+    for k in range(count):
+        in_rows[path.rows[k]] = in_columns[path.columns[k]] = True
+    for _ in range(steps):
         # Primal: lower the level until a row becomes tight or an x reaches zero.
         for k in range(count):
             entries[k] = np.sign(path.c[path.rows[k]])
@@ -54,8 +66,8 @@ def _follow(gram: Array, target: float, path: _Path) -> int:
         _advance(path.x, dx, count, length)
         _advance(path.c, dc, n, -length)
         level -= length
-        if old_column < 0 and (new_row < 0 or count == room):
-            break
+        if old_column < 0 and (new_row < 0 or count == capacity):
+            return count, level, True
 
         # Dual: move y until one reaches zero or another column's |d| reaches 1.
         moving = count
@@ -72,7 +84,7 @@ def _follow(gram: Array, target: float, path: _Path) -> int:
         length, new_column = _first_unit(path.d, dd, in_columns)
         length, old_row = _first_zero(path.y, dy, entries, count, length)
         if old_row < 0 and new_column < 0:
-            break
+            return count, level, True
         _advance(path.y, dy, moving, length)
         _advance(path.d, dd, n, length)
 
@@ -84,10 +96,10 @@ def _follow(gram: Array, target: float, path: _Path) -> int:
             _gather(gram[new_column], path.rows, count, 1.0, entries)
             _times(path.inverse, entries, count, solved)
             count = _take_column(path, count, new_column, old_column, dy, solved, dd[new_column])
-    return count
+    return count, level, False
 
 
-@step
+@inlined
 def _drop_row(path: _Path, count: int, row: int, column: int, dy: Array, spare: Array) -> int:
     """A row leaves I: together with `column` of J, or for the row that just joined."""
     inverse, last = path.inverse, count - 1
@@ -109,7 +121,7 @@ def _drop_row(path: _Path, count: int, row: int, column: int, dy: Array, spare: 
     return last
 
 
-@step
+@inlined
 def _take_column(
     path: _Path, count: int, column: int, place: int, dy: Array, solved: Array, pivot: float
 ) -> int:
@@ -131,7 +143,7 @@ def _take_column(
     return size
 
 
-@step
+@inlined
 def _first_tight(
     c: Array, dc: Array, level: float, tight: Array, limit: float
 ) -> tuple[float, int]:
@@ -145,7 +157,7 @@ def _first_tight(
     return limit, found
 
 
-@step
+@inlined
 def _first_unit(d: Array, dd: Array, used: Array) -> tuple[float, int]:
     """The least s at which a free |d + s·dd| meets 1."""
     limit, found = 1e100, -1
@@ -155,7 +167,7 @@ def _first_unit(d: Array, dd: Array, used: Array) -> tuple[float, int]:
     return limit, found
 
 
-@step
+@inlined
 def _first_zero(v: Array, dv: Array, signs: Array, count: int, limit: float) -> tuple[float, int]:
     """The least s under `limit` at which an entry of v + s·dv would lose its sign."""
     found = -1
@@ -165,7 +177,7 @@ def _first_zero(v: Array, dv: Array, signs: Array, count: int, limit: float) -> 
     return limit, found
 
 
-@step
+@inlined
 def _combine(matrix: Array, rows: Array, weights: Array, count: int, out: Array) -> None:
     """out = Σ weights[k]·matrix[rows[k]], four rows at a time to spare stores."""
     out[:] = 0.0
@@ -178,7 +190,7 @@ def _combine(matrix: Array, rows: Array, weights: Array, count: int, out: Array)
         _advance(out, matrix[rows[k]], out.size, weights[k])
 
 
-@step
+@inlined
 def _times(matrix: Array, vector: Array, count: int, out: Array) -> None:
     """out = matrix·vector on the leading block, four rows at a time to overlap the sums."""
     last = count - 1
@@ -192,19 +204,19 @@ def _times(matrix: Array, vector: Array, count: int, out: Array) -> None:
         out[k], out[k1], out[k2], out[k3] = sa, sb, sc, sd
 
 
-@step
+@inlined
 def _subtract_outer(matrix: Array, left: Array, right: Array, count: int) -> None:
     for k in range(count):
         _advance(matrix[k], right, count, -left[k])
 
 
-@step
+@inlined
 def _advance(vector: Array, direction: Array, count: int, length: float) -> None:
     for i in range(count):
         vector[i] += length * direction[i]
 
 
-@step
+@inlined
 def _gather(vector: Array, places: Array, count: int, factor: float, out: Array) -> None:
     for k in range(count):
         out[k] = factor * vector[places[k]]

@@ -1,23 +1,27 @@
 """BHT-BP and CS-BP: two read-outs of one run of sampled BP."""
 
 import math
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
-from bhtbp import detection
-from bhtbp.grid import HALF_WIDTH, Grid
+from bhtbp.engines.sampled import detection
+from bhtbp.engines.sampled.fast import FastDecoder
+from bhtbp.engines.sampled.grid import HALF_WIDTH, Grid
+from bhtbp.engines.sampled.model import Decoder, SampledModel, iterate
+from bhtbp.engines.sampled.options import VARIANTS, Options
 from bhtbp.lmmse import lmmse
-from bhtbp.nbp.fast import FastDecoder
-from bhtbp.nbp.model import Decoder, SampledModel, iterate
-from bhtbp.prior import DENT, PAPER_SIGMA_X, Prior, gaussian
-from bhtbp.problem import Array, Problem, Result
+from bhtbp.priors.dented_slab import DentedSlab
+from bhtbp.priors.posterior import gaussian
+from bhtbp.problem import Array, Problem, Result, as_sparse
 
-MAX_SAMPLES = 2**31  # (entries of phi + n) × n_d: 8 GiB of messages
+Density = Callable[[Array], Any]
+
 _FARTHEST = 2.0**40  # grid steps: keeps an absurd z within the integers
+_SPIKE = 1e-3  # grid steps: a Gaussian this narrow has all its mass on the nearest point
 
 
 @dataclass(frozen=True)
@@ -25,35 +29,51 @@ class Decoding:
     """The posteriors that BP reached, and the ways to read them."""
 
     problem: Problem
-    prior: Prior
+    prior: DentedSlab
     grid: Grid
-    slab: Array  # the masses of X | S = 1
+    slab: Array  # of X | S = 1: masses, or densities with `heavy_slab`
     model: SampledModel
-    differences: Collection[str]
+    options: Options
     posterior: Array
     iterations: int
     converged: bool
 
     def bht_bp(self) -> Result:
         """The hypothesis test (equation 21), then LMMSE on the support (equation 13)."""
-        null = _spike(self.grid)
-        if "wide_null" in self.differences and self.prior.x_min > 0:
-            null = gaussian(self.grid.points, self.prior.x_min / 12)
-        probability = detection.support_probability(
-            self.posterior, self.model.prior, null / null.sum(), self.slab, self.prior.q
-        )
+        q, null, slab = self.prior.q, _spike(self.grid), self.slab / self.slab.sum()
+        divisor = self.model.prior
+        if self.options.wide_null:
+            # The authors compare densities, and their null is a Gaussian of deviation x_min/12.
+            null = gaussian(self.grid.points, (self.prior.x_min or np.finfo(float).eps) / 12)
+            slab = self.slab if self.options.heavy_slab else slab / self.grid.step
+            divisor = q * slab + (1 - q) * null
+        probability = detection.support_probability(self.posterior, divisor, null, slab, q)
         support = probability > 0.5
         (sigma_w,) = self.problem.require("sigma_w")
-        ridge = 0.0 if "least_squares" in self.differences else (sigma_w / self.prior.sigma_x) ** 2
-        x = lmmse(self.model.phi, self.problem.z, support, ridge)
+        ridge = 0.0 if self.options.least_squares else min(sigma_w / self.prior.sigma_x, 1e100) ** 2
+        x = lmmse(self.model.phi, self._fitted_z(), support, ridge)
         return self._result(x, support, probability)
 
     def cs_bp(self) -> Result:
         """The highest point of each posterior."""
-        x = detection.map_estimate(self.posterior, self.grid.points)
-        if "map_pruning" in self.differences:
+        x = self.peaks.copy()
+        if self.options.map_pruning:
             x[np.abs(x) < self.grid.round_down(self.prior.x_min)] = 0.0
         return self._result(x, x != 0, None)
+
+    def cs_bp_mean(self) -> Result:
+        """The mean of each posterior: CS-BP's other read-out (Section III-A2)."""
+        x = self.posterior @ self.grid.points.astype(self.posterior.dtype)
+        return self._result(x.astype(float), self.peaks != 0, None)
+
+    @cached_property
+    def peaks(self) -> Array:
+        return detection.map_estimate(self.posterior, self.grid.points)
+
+    def _fitted_z(self) -> Array:
+        """The authors clip z for the grid's sake, and their estimator sees the clipped values."""
+        reach = (self.grid.size - 1) * self.grid.step if self.options.rounding else math.inf
+        return np.clip(self.problem.z, -reach, reach)
 
     def _result(self, x: Array, support: Array, probability: Array | None) -> Result:
         return Result(
@@ -70,97 +90,101 @@ class Decoding:
 
 
 def bht_bp(problem: Problem, **options: Any) -> Result:
-    return decode(problem, **options).bht_bp()
+    return _decode_variant(problem, **options).bht_bp()
 
 
 def cs_bp(problem: Problem, **options: Any) -> Result:
-    return decode(problem, **options).cs_bp()
+    return _decode_variant(problem, **options).cs_bp()
+
+
+def _decode_variant(
+    problem: Problem, variant: str = "paper", slab: Density | None = None, **given: Any
+) -> Decoding:
+    """What is given overrides the variant."""
+    options = replace(
+        Options.of(VARIANTS[variant]), **{k: v for k, v in given.items() if v is not None}
+    )
+    fewest = min(options.min_iterations, options.max_iterations)
+    return decode(problem, replace(options, min_iterations=fewest), slab=slab)
 
 
 def decode(
     problem: Problem,
-    *,
-    n_d: int = 256,
-    max_iterations: int = 60,
-    min_iterations: int = 1,
-    tolerance: float = 1e-5,
-    damping: float = 0.5,
-    padding: int = 1,
-    differences: Collection[str] = (),
+    options: Options,
     decoder: Callable[[SampledModel], Decoder] = FastDecoder,
+    slab: Density | None = None,
 ) -> Decoding:
-    """Part 1 of Algorithm 1.
-
-    `differences` names the behaviours to take from the authors' released code instead of their
-    text; docs/replication.md describes each.
-    """
+    """Part 1 of Algorithm 1. `slab` takes the place of the dented Gaussian."""
     q, sigma_x, sigma_w = problem.require("q", "sigma_x", "sigma_w")
-    grid = Grid(sigma_x, n_d, padding)
     if (problem.x_min or 0.0) >= HALF_WIDTH * sigma_x:
         raise ValueError("x_min must be less than 3 × sigma_x, where the grid ends")
-    phi = _signed_matrix(problem, grid)
+    grid, prior = (
+        Grid(sigma_x, options.n_d, options.padding),
+        DentedSlab(q, sigma_x, problem.x_min or 0.0),
+    )
+    weights = _own_slab(slab, grid) if slab else _dented_slab(prior, grid, options.heavy_slab)
+    if not options.heavy_slab:
+        weights /= weights.sum()
+    masses = (1 - q) * _spike(grid) + q * weights
 
-    prior = Prior(q, sigma_x, problem.x_min or 0.0, DENT * PAPER_SIGMA_X / sigma_x)
-    if "heavy_slab" in differences:
-        # Densities are taken for masses, which multiplies the odds of a nonzero by about 1/T_s.
-        released = replace(prior, x_min=grid.round_down(prior.x_min), dent=10 * prior.dent)
-        slab = released.slab_shape(grid.points) * grid.inside
-    else:
-        slab = prior.slab_shape(grid.points) * grid.inside
-        slab /= slab.sum()
-    masses = (1 - q) * _spike(grid) + q * slab
-
-    z, noise = np.clip(problem.z / grid.step, -_FARTHEST, _FARTHEST), sigma_w / grid.step
-    if "rounding" in differences:
-        z, noise = np.rint(z), noise + 1 / (math.sqrt(12) * sigma_x)
-    else:
+    with np.errstate(over="ignore"):
+        z = np.clip(problem.z / grid.step, -_FARTHEST, _FARTHEST)
+    noise = min(sigma_w / grid.step, grid.size)  # a wider Gaussian is as flat on the grid
+    if options.rounding:
+        z = np.clip(_round_half_away(z), 1 - grid.size, grid.size - 1)
+        noise = min(noise + 1 / (math.sqrt(12) * sigma_x), grid.size)
+    elif not options.bare_noise:
         # Nonzeros lie between grid points, and their rounding acts as noise of variance T_s²/12.
         noise = math.sqrt(noise**2 + 1 / 12)
-    noise = min(noise, grid.size)  # a wider Gaussian is as flat on the grid, and slower to sample
-
-    floor = SampledModel.floor
-    if "schedule" in differences:
-        damping, floor, min_iterations, max_iterations = 0.5, 1e-10, 6, 30
 
     model = SampledModel(
-        phi,
+        as_sparse(problem.phi),
         z,
-        noise,
+        max(noise, _SPIKE),
         masses / masses.sum(),
-        damping,
-        floor,
-        mirrored="mirroring" in differences,
-        brittle="rounding" in differences and noise < 1,
+        options.damping,
+        floor=1e-10 if options.pedestal else SampledModel.floor,
+        mirrored=options.mirroring,
+        pedestal=options.pedestal,
+        brittle=(options.rounding or options.bare_noise) and noise < 1,
     )
     running = decoder(model)
-    iterations, converged = iterate(running, tolerance, max_iterations, min_iterations)
-    return Decoding(
-        problem,
-        prior,
-        grid,
-        slab / slab.sum(),
-        model,
-        differences,
-        running.posterior,
-        iterations,
-        converged,
-    )
+    rounds = iterate(running, options.tolerance, options.max_iterations, options.min_iterations)
+    return Decoding(problem, prior, grid, weights, model, options, running.posterior, *rounds)
 
 
-def _signed_matrix(problem: Problem, grid: Grid) -> sparse.csc_array:
-    if grid.size < 8 or grid.size & (grid.size - 1):
-        raise ValueError(f"n_d must be a power of two from 8 up, not {grid.n_d}")
-    phi = sparse.csc_array(problem.phi)
-    if not np.all(np.abs(phi.data) == 1):
+def _dented_slab(prior: DentedSlab, grid: Grid, is_heavy: bool) -> Array:
+    """Densities at the grid points. The authors take them for masses, which multiplies the odds of
+    a nonzero by about 1/T_s; their dent is ten times shallower, and ends at a grid point."""
+    if is_heavy:
+        edge = (float(_round_half_away(prior.x_min / grid.step)) - 0.5) * grid.step
+        prior = replace(prior, x_min=edge, depth=10 * prior.depth)
+    return prior.slab_shape(grid.points) * grid.inside
+
+
+def _own_slab(density: Density, grid: Grid) -> Array:
+    """A user's weights, scaled to be densities."""
+    points = np.sort(grid.points[grid.inside])
+    try:
+        given = np.asarray(density(points.copy()), float)
+    except (TypeError, ValueError) as error:
         raise ValueError(
-            'the sampled decoders need a matrix of 0, 1 and -1; method "auto" takes any real matrix'
-        )
-    if (phi.nnz + phi.shape[1]) * grid.size > MAX_SAMPLES:
+            f"slab must take an array of values and return their weights: {error}"
+        ) from error
+    if given.shape != points.shape or not np.all(np.isfinite(given) & (given >= 0)):
+        raise ValueError("slab must return one finite weight, from 0 up, for each value")
+    if not given[points != 0].any():
         raise ValueError(
-            f"(nonzeros of phi + n) × n_d is limited to {MAX_SAMPLES:,}; "
-            'lower n_d, or use method "auto"'
+            f"slab is zero at every point of the grid, which runs from {points[0]:g} to "
+            f"{points[-1]:g} in steps of {grid.step:g}; change sigma_x or n_d, or widen the slab"
         )
-    return phi
+    weights = np.zeros(grid.size)
+    weights[np.rint(points / grid.step).astype(int)] = given / given.max()
+    return weights / (weights.sum() * grid.step)
+
+
+def _round_half_away(values: Array | float) -> Array:
+    return np.trunc(values + np.copysign(0.5, values))
 
 
 def _spike(grid: Grid) -> Array:

@@ -6,31 +6,44 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from bhtbp.jit import compiled, step
+from bhtbp.jit import compiled, inlined
 from bhtbp.lmmse import lmmse
-from bhtbp.problem import Array, Problem, Result
+from bhtbp.problem import Array, Problem, Result, as_sparse, power_of_two, root_mean_square
 
 _ROUNDS = 10
 _ITERATIONS = 50
 _FLOOR = 1e-20  # of every variance, with z scaled to a root mean square of 1
 _SCHEDULE_SEED = 0  # the random schedule is part of the algorithm, and the same for every problem
+_EDGES_PER_CALL = 2**25  # Python sees Ctrl-C only between calls
 
 
 class _Edges(NamedTuple):
-    """Column by column. Messages are about φ·x, the edge's term in its row."""
+    """Messages are about φ·x, the edge's term in its row. Columns are sorted by falling weight,
+    and slot s holds the s-th edge of each column that has one, so that loops over it vectorise."""
 
-    starts: Array  # (n + 1,)
+    slots: Array  # where each starts
     rows: Array
     weights: Array
-    mean: Array  # m, to the check
+    mean: Array  # m, to the check; zero outside the list
     variance: Array  # v
     precision: Array  # 1/b, from the check, in units of x
     pull: Array  # a/b
+    before: Array  # the precision of the prior and of the column's earlier slots
+
+
+class _Columns(NamedTuple):
+    beta: Array
+    x: Array
+    heard: Array  # how many of its checks were active in this iteration,
+    precision: Array  # and what they said
+    pull: Array
+    widest: Array  # (k,): those with the largest β
+    listed: Array  # (k,)
 
 
 def solve(problem: Problem, *, k: int | None = None) -> Result:
     """`k` is the number of nonzeros; without it, round(qN) is assumed."""
-    phi = sparse.csc_array(problem.phi)
+    phi = as_sparse(problem.phi)
     m, n = phi.shape
     (sigma_w,) = problem.require("sigma_w")
     if k is None and problem.q is None:
@@ -39,142 +52,231 @@ def solve(problem: Problem, *, k: int | None = None) -> Result:
     if not 0 < k <= min(m, n):
         raise ValueError(f"k must lie between 1 and {min(m, n)}, not {k}")
 
-    scale = float(np.sqrt(np.mean(problem.z**2))) or 1.0
-    z, energies = problem.z / scale, np.maximum(problem.column_energies(), _FLOOR)
-    indices = phi.indptr.astype(np.uint32), phi.indices.astype(np.uint32)
-    edges = _Edges(*indices, phi.data, *np.zeros((4, phi.nnz)))
-    rng = np.random.default_rng(_SCHEDULE_SEED)
-    x, listed = np.zeros(n), np.zeros(n, np.bool_)
+    scale = root_mean_square(problem.z) or 1.0
+    z, noise_variance = problem.z / scale, min(sigma_w / scale, 1e100) ** 2
+    order = np.argsort(-np.diff(phi.indptr), kind="stable")
+    unit = power_of_two(phi.data)
+    ordered = phi[:, order] / unit
+    energies = np.maximum(Problem(ordered, z).column_energies(), _FLOOR)
+    edges, rng = _in_slots(ordered), np.random.default_rng(_SCHEDULE_SEED)
+    columns = _Columns(*np.zeros((5, n)), *np.zeros((2, k), np.int64))
+    per_call = max(1, _EDGES_PER_CALL // max(phi.nnz, 1))
     for _ in range(_ROUNDS):
-        beta = np.maximum(x**2 + (phi.T @ (z - phi @ x) / energies) ** 2, _FLOOR)
+        gradient = ordered.T @ (z - ordered @ columns.x) / energies
+        columns.beta[:] = np.maximum(columns.x**2 + gradient**2, _FLOOR)
+        columns.widest[:] = columns.listed[:] = np.argpartition(-columns.beta, k - 1)[:k]
+        _restart(edges, columns)
         # With every check active at every iteration, the messages can diverge.
         schedule = rng.integers(2, size=(_ITERATIONS, m), dtype=np.bool_)
         schedule[0] = True
-        _run_round(edges, z, (sigma_w / scale) ** 2, k, schedule, beta, x, listed)
+        for first in range(0, _ITERATIONS, per_call):
+            _iterate(edges, columns, z, noise_variance, schedule[first : first + per_call])
 
+    support = np.zeros(n, bool)
+    support[order[columns.listed]] = True
     return Result(
-        x=lmmse(phi, problem.z, listed),
-        support=listed,
-        converged=bool(np.isfinite(x).all()),  # it has no stopping rule, only a fixed length
+        x=lmmse(phi / unit, z, support) * (scale / unit),
+        support=support,
+        converged=bool(np.isfinite(columns.x).all()),  # it has no stopping rule, only a length
         iterations=_ROUNDS * _ITERATIONS,
         q=problem.q,
         sigma_w=sigma_w,
     )
 
 
+def _in_slots(phi: sparse.csc_array) -> _Edges:
+    slot_of = np.arange(phi.nnz) - np.repeat(phi.indptr[:-1], np.diff(phi.indptr))
+    entries, slots = np.argsort(slot_of, kind="stable"), np.append(0, np.bincount(slot_of).cumsum())
+    rows = phi.indices[entries].astype(np.uint32)
+    return _Edges(slots, rows, phi.data[entries], *np.zeros((5, phi.nnz)))
+
+
 @compiled
-def _run_round(
-    edges: _Edges,
-    z: Array,
-    noise_variance: float,
-    k: int,
-    schedule: Array,
-    beta: Array,
-    x: Array,
-    listed: Array,
+def _restart(edges: _Edges, columns: _Columns) -> None:
+    edges.mean[:] = 0.0
+    columns.x[:] = 0.0
+    for slot in range(edges.slots.size - 1):
+        for edge in range(edges.slots[slot], edges.slots[slot + 1]):
+            edges.variance[edge] = edges.weights[edge] ** 2 * columns.beta[edge - edges.slots[slot]]
+
+
+@compiled
+def _iterate(
+    edges: _Edges, columns: _Columns, z: Array, noise_variance: float, schedule: Array
 ) -> None:
-    for column in range(x.size):
-        for edge in range(edges.starts[column], edges.starts[column + 1]):
-            edges.mean[edge], edges.variance[edge] = 0.0, edges.weights[edge] ** 2 * beta[column]
-    listed[:] = False
-    listed[_largest(beta, k)] = True
-    residual, spread = np.empty(z.size), np.empty(z.size)
-    before = np.empty((np.diff(edges.starts).max(), 2))
-
+    checks, gathered = np.empty((z.size, 2)), np.empty((2, columns.x.size))
+    marked, previous = np.zeros(columns.x.size, np.bool_), np.empty_like(columns.listed)
     for active in schedule:
-        _sum_rows(edges, z, residual, spread)
-        for column in range(x.size):
-            if _hear_checks(edges, column, active, residual, spread, noise_variance, beta):
-                x[column] = _answer_checks(edges, column, beta[column], before)
-
-        listed[_largest(beta, k)] = True
-        candidates = np.flatnonzero(listed)
-        listed[:] = False
-        listed[candidates[_largest(np.abs(x[candidates]), k)]] = True
-        _zero_unlisted(edges, listed, x)
+        _sum_rows(edges, columns.listed, z, active, checks)
+        _receive(edges, columns, checks, noise_variance, gathered)
+        _update_beta(columns)
+        _send_variances(edges, columns.beta, gathered[0])
+        _update_list(edges, columns, marked, previous, gathered[0])
 
 
-@compiled
-def _largest(values: Array, k: int) -> Array:
-    """Where the k largest values are. A heap holds them, with the smallest on top."""
-    heap = np.argsort(values[:k])
-    for index in range(k, values.size):
-        if values[index] > values[heap[0]]:
-            place = 0
-            while 2 * place + 1 < k:
-                child = 2 * place + 1
-                if child + 1 < k and values[heap[child + 1]] < values[heap[child]]:
-                    child += 1
-                if values[heap[child]] >= values[index]:
-                    break
-                heap[place], place = heap[child], child
-            heap[place] = index
-    return heap
-
-
-@step
-def _sum_rows(edges: _Edges, z: Array, residual: Array, spread: Array) -> None:
+@inlined
+def _sum_rows(edges: _Edges, listed: Array, z: Array, active: Array, checks: Array) -> None:
+    """Each check's residual and total variance. The variance of an inactive check is negative."""
     for row in range(z.size):
-        residual[row], spread[row] = z[row], 0.0
+        checks[row, 0], checks[row, 1] = z[row], -1e300 * (1 - active[row])
     for edge in range(edges.rows.size):
-        residual[edges.rows[edge]] -= edges.mean[edge]
-        spread[edges.rows[edge]] += edges.variance[edge]
+        checks[edges.rows[edge], 1] += edges.variance[edge]
+    for column in listed:
+        for slot in range(_degree(edges, column)):
+            edge = edges.slots[slot] + column
+            checks[edges.rows[edge], 0] -= edges.mean[edge]
 
 
-@step
-def _hear_checks(
-    edges: _Edges,
-    column: int,
-    active: Array,
-    residual: Array,
-    spread: Array,
-    noise_variance: float,
-    beta: Array,
-) -> bool:
-    """Take the active checks' messages and update β from them. Returns whether there were any."""
-    heard, precision, pull = 0, 0.0, 0.0
-    for edge in range(edges.starts[column], edges.starts[column + 1]):
-        row, weight = edges.rows[edge], edges.weights[edge]
-        gain = weight / max(noise_variance + max(spread[row] - edges.variance[edge], 0.0), _FLOOR)
-        # An inactive check's last message stands. Arithmetic beats a branch on a coin toss.
-        on = 1.0 * active[row]
-        new_precision = on * gain * weight
-        new_pull = on * gain * (residual[row] + edges.mean[edge])
-        edges.precision[edge] = new_precision + (1 - on) * edges.precision[edge]
-        edges.pull[edge] = new_pull + (1 - on) * edges.pull[edge]
-        heard, precision, pull = heard + active[row], precision + new_precision, pull + new_pull
-    if heard:
-        variance = beta[column] / (1 + beta[column] * precision)
-        mean = pull / precision if heard == 1 else pull * variance
-        beta[column] = max((mean * mean + variance) * (1 / 3), _FLOOR)
-    return heard > 0
+@inlined
+def _receive(
+    edges: _Edges, columns: _Columns, checks: Array, noise_variance: float, gathered: Array
+) -> None:
+    """Take the active checks' messages. An inactive check's last message stands."""
+    columns.heard[:], columns.precision[:], columns.pull[:] = 0.0, 0.0, 0.0
+    residual, gain = gathered[0], gathered[1]
+    for slot in range(edges.slots.size - 1):
+        own = slice(edges.slots[slot], edges.slots[slot + 1])
+        rows, weights, variance = edges.rows[own], edges.weights[own], edges.variance[own]
+        mean, precision, pull = edges.mean[own], edges.precision[own], edges.pull[own]
+        for k in range(rows.size):
+            residual[k], gain[k] = checks[rows[k], 0], checks[rows[k], 1]
+        for k in range(rows.size):
+            on = 1.0 if gain[k] >= 0 else 0.0
+            gain[k] = (
+                on * weights[k] / max(noise_variance + max(gain[k] - variance[k], 0.0), _FLOOR)
+            )
+            columns.heard[k] += on
+        for k in range(rows.size):
+            fresh, kept = gain[k] * weights[k], 1.0 if gain[k] == 0 else 0.0
+            precision[k] = fresh + kept * precision[k]
+            columns.precision[k] += fresh
+        for k in range(rows.size):
+            fresh, kept = gain[k] * (residual[k] + mean[k]), 1.0 if gain[k] == 0 else 0.0
+            pull[k] = fresh + kept * pull[k]
+            columns.pull[k] += fresh
 
 
-@step
-def _answer_checks(edges: _Edges, column: int, beta: float, before: Array) -> float:
-    """Send each check the belief from the others, and return the estimate from all.
+@inlined
+def _update_beta(columns: _Columns) -> None:
+    for k in range(columns.beta.size):
+        beta, heard, precision = columns.beta[k], columns.heard[k], columns.precision[k]
+        variance, alone = beta / (1 + beta * precision), 1 / precision
+        mean = columns.pull[k] * (alone if heard == 1 else variance)
+        columns.beta[k] = max((mean * mean + variance) * (1 / 3), _FLOOR) if heard > 0 else beta
 
-    The sums are a prefix plus a suffix: subtracting one term would cancel at high SNR.
-    """
-    first, degree = edges.starts[column], edges.starts[column + 1] - edges.starts[column]
-    precision, pull = 1 / beta, 0.0
-    for k in range(np.int64(degree)):
-        before[k, 0], before[k, 1] = precision, pull
-        precision, pull = precision + edges.precision[first + k], pull + edges.pull[first + k]
-    estimate = pull / precision
+
+@inlined
+def _send_variances(edges: _Edges, beta: Array, running: Array) -> None:
+    """The sums are a prefix plus a suffix: subtracting one term would cancel at high SNR."""
+    for k in range(beta.size):
+        running[k] = 1 / beta[k]
+    for slot in range(edges.slots.size - 1):
+        own = slice(edges.slots[slot], edges.slots[slot + 1])
+        before, precision = edges.before[own], edges.precision[own]
+        for k in range(before.size):
+            before[k] = running[k]
+            running[k] += precision[k]
+    running[:] = 0.0
+    for slot in range(edges.slots.size - 2, -1, -1):
+        own = slice(edges.slots[slot], edges.slots[slot + 1])
+        before, precision = edges.before[own], edges.precision[own]
+        weights, variance = edges.weights[own], edges.variance[own]
+        for k in range(before.size):
+            variance[k] = weights[k] * weights[k] * max(1 / (before[k] + running[k]), _FLOOR)
+            running[k] += precision[k]
+
+
+@inlined
+def _update_list(
+    edges: _Edges, columns: _Columns, marked: Array, previous: Array, sizes: Array
+) -> None:
+    """Keep the k largest estimates among the listed and those with the largest β."""
+    listed, widest = columns.listed, columns.widest
+    _heapify(widest, columns.beta)
+    for column in widest:
+        marked[column] = True
+    for column in range(marked.size):
+        if columns.beta[column] > columns.beta[widest[0]] and not marked[column]:
+            marked[widest[0]], widest[0] = False, column
+            _sift(widest, columns.beta, 0)
+    for column in widest:
+        marked[column] = False
+
+    for place, column in enumerate(listed):
+        previous[place], marked[column] = column, True
+        sizes[column] = abs(_estimate(edges, columns, column))
+    _heapify(listed, sizes)
+    for column in widest:
+        if not marked[column]:
+            sizes[column] = abs(_estimate(edges, columns, column))
+            if sizes[column] > sizes[listed[0]]:
+                listed[0] = column
+                _sift(listed, sizes, 0)
+
+    for column in previous:
+        marked[column] = False
+    for column in listed:
+        marked[column] = True
+    for candidates in (previous, widest):
+        for column in candidates:
+            if not marked[column]:
+                columns.x[column] = 0.0
+                for slot in range(_degree(edges, column)):
+                    edges.mean[edges.slots[slot] + column] = 0.0
+    for column in listed:
+        marked[column] = False
+        if columns.heard[column] > 0:
+            _send_means(edges, column)
+
+
+@inlined
+def _estimate(edges: _Edges, columns: _Columns, column: int) -> float:
+    if columns.heard[column] > 0:
+        precision, pull = 1 / columns.beta[column], 0.0
+        for slot in range(_degree(edges, column)):
+            edge = np.uint64(edges.slots[slot] + column)
+            precision, pull = precision + edges.precision[edge], pull + edges.pull[edge]
+        columns.x[column] = pull / precision
+    return columns.x[column]
+
+
+@inlined
+def _send_means(edges: _Edges, column: int) -> None:
+    degree, pull = _degree(edges, column), 0.0
+    for slot in range(degree):
+        edge = np.uint64(edges.slots[slot] + column)
+        edges.mean[edge], pull = pull, pull + edges.pull[edge]
     precision = pull = 0.0
-    for k in range(np.int64(degree) - 1, -1, -1):
-        edge, variance = np.uint32(first + k), 1 / (before[k, 0] + precision)
-        edges.mean[edge] = edges.weights[edge] * variance * (before[k, 1] + pull)
-        edges.variance[edge] = edges.weights[edge] ** 2 * max(variance, _FLOOR)
+    for slot in range(degree - 1, -1, -1):
+        edge = np.uint64(edges.slots[slot] + column)
+        others = (edges.mean[edge] + pull) / (edges.before[edge] + precision)
+        edges.mean[edge] = edges.weights[edge] * others
         precision, pull = precision + edges.precision[edge], pull + edges.pull[edge]
-    return estimate
 
 
-@step
-def _zero_unlisted(edges: _Edges, listed: Array, x: Array) -> None:
-    for column in range(x.size):
-        if not listed[column]:
-            x[column] = 0.0
-            for edge in range(edges.starts[column], edges.starts[column + 1]):
-                edges.mean[edge] = 0.0
+@inlined
+def _degree(edges: _Edges, column: int) -> int:
+    degree = edges.slots.size - 1
+    while degree and edges.slots[degree] - edges.slots[degree - 1] <= column:
+        degree -= 1
+    return degree
+
+
+@inlined
+def _heapify(heap: Array, values: Array) -> None:
+    """The smallest value comes on top."""
+    for place in range(heap.size // 2 - 1, -1, -1):
+        _sift(heap, values, place)
+
+
+@inlined
+def _sift(heap: Array, values: Array, place: int) -> None:
+    sinking = heap[place]
+    while 2 * place + 1 < heap.size:
+        child = 2 * place + 1
+        if child + 1 < heap.size and values[heap[child + 1]] < values[heap[child]]:
+            child += 1
+        if values[heap[child]] >= values[sinking]:
+            break
+        heap[place], place = heap[child], child
+    heap[place] = sinking

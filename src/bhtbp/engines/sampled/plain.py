@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import fft
 
-from bhtbp.nbp.model import NOISE_REACH, SampledModel
+from bhtbp.engines.sampled.model import NOISE_REACH, SampledModel
 from bhtbp.problem import Array
 
 
@@ -21,7 +21,7 @@ class PlainDecoder:
         self.shifts = np.rint(model.z) if model.mirrored else np.zeros_like(model.z)
         self.noise_spectra = fft.rfft(_noise(model.z - self.shifts, model.noise, model.prior.size))
 
-    def step(self) -> float:
+    def run_round(self) -> float:
         model = self.model
 
         # Equation 16: the prior times the other factors' messages.
@@ -34,8 +34,10 @@ class PlainDecoder:
         b = fft.irfft(_conjugated(spectra, self.signs < 0))
         if model.mirrored:
             b = _shifted(b, self.signs * self.shifts[self.rows, None])
-        b = np.maximum(b / np.maximum(b.max(axis=1, keepdims=True), 1e-300), model.floor)
-        kept = model.damping if self.rounds else 0.0
+        if not model.pedestal:
+            b /= np.maximum(b.max(axis=1, keepdims=True), 1e-300)
+        b = np.maximum(b, model.floor)
+        kept = model.damping if self.rounds or model.pedestal else 0.0
         self.b = kept * self.b + (1 - kept) * b
         self.rounds += 1
 
@@ -66,6 +68,7 @@ def _noise(centres: Array, deviation: float, size: int) -> Array:
     reach = int(NOISE_REACH * deviation) + 1
     points = np.rint(centres).astype(int)[:, None] + np.arange(-reach, reach + 1)
     exponents = -0.5 * ((points - centres[:, None]) / deviation) ** 2
+    exponents -= exponents.max(axis=1, keepdims=True)
     densities = np.zeros((centres.size, size))
     np.add.at(densities, (np.arange(centres.size)[:, None], points % size), np.exp(exponents))
     return _normalised(densities)

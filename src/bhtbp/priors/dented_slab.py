@@ -4,34 +4,27 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import special
 
+from bhtbp.priors.posterior import Posterior, gaussian
 from bhtbp.problem import Array
 
-DENT = 1e-4  # the paper's λ: a density, and so tied to its σ_X
-PAPER_SIGMA_X = 5.0
-
-
-def gaussian(x: Array | float, sigma: float) -> Array:
-    """The density N(x; 0, sigma²)."""
-    return np.exp(-0.5 * (x / sigma) ** 2) / (sigma * math.sqrt(2 * math.pi))
-
-
-def _tail(t: float) -> tuple[float, float]:
-    """Pr(|U| > t) and E[U²; |U| > t] for a standard normal U."""
-    if math.isinf(t):
-        return 0.0, 0.0
-    mass = math.erfc(t / math.sqrt(2))
-    return mass, mass + 2 * t * float(gaussian(t, 1.0))
+DEPTH = 5e-4  # λ·σ_X: the paper's λ = 10⁻⁴ is a density, and so tied to its σ_X = 5
 
 
 @dataclass(frozen=True)
-class Prior:
+class DentedSlab:
     """f(x) = (1 − q) δ(x) + q f₁(x), with f₁ ∝ N(x; 0, σ²) where |x| ≥ x_min, and λ inside."""
 
     q: float
     sigma_x: float
     x_min: float = 0.0
-    dent: float = DENT
+    depth: float = DEPTH
+
+    @property
+    def dent(self) -> float:
+        """λ."""
+        return self.depth / self.sigma_x
 
     def slab_shape(self, x: Array) -> Array:
         """f₁ before normalisation."""
@@ -44,6 +37,23 @@ class Prior:
 
     def slab_density(self, x: Array) -> Array:
         return self.slab_shape(x) / self.slab_area
+
+    def slab_likelihood(self, z: Array | float, sigma_w: float) -> Array:
+        """f(z | H₁): the slab convolved with the noise, in Appendix II's closed form."""
+        precision = 1 / sigma_w**2 + 1 / self.sigma_x**2
+        a = (self.x_min * precision - z / sigma_w**2) / math.sqrt(precision)
+        b = (self.x_min * precision + z / sigma_w**2) / math.sqrt(precision)
+        outside = special.ndtr(-a) + special.ndtr(-b)
+        centre, edge = np.abs(z) / sigma_w, self.x_min / sigma_w
+        inside = special.ndtr(edge - centre) - special.ndtr(-edge - centre)
+        slab = gaussian(z, math.hypot(sigma_w, self.sigma_x))
+        return (slab * outside + self.dent * inside) / self.slab_area
+
+    def denoise(self, precision: Array, pull: Array) -> Posterior:
+        from bhtbp.priors import dented_denoiser  # numba is slow to import, and plots need none
+
+        slab = dented_denoiser.Slab.of(self.q, self.sigma_x, self.x_min, self.depth)
+        return Posterior(*dented_denoiser.denoise_all(precision, pull, slab))
 
     def draw(
         self, n: int, rng: np.random.Generator, cap: float = math.inf, clamp: bool = False
@@ -66,3 +76,11 @@ class Prior:
         capped, capped_power = _tail(cap / self.sigma_x)
         power = self.sigma_x**2 * (kept_power - capped_power) + (cap**2 * capped if capped else 0)
         return power + self.x_min**2 * (1 - kept) if clamp else power / kept
+
+
+def _tail(t: float) -> tuple[float, float]:
+    """Pr(|U| > t) and E[U²; |U| > t] for a standard normal U."""
+    if math.isinf(t):
+        return 0.0, 0.0
+    mass = math.erfc(t / math.sqrt(2))
+    return mass, mass + 2 * t * float(gaussian(t, 1.0))

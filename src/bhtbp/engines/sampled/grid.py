@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -30,12 +31,12 @@ class Grid:
     def size(self) -> int:
         return self.n_d * self.padding
 
-    @property
+    @cached_property
     def offsets(self) -> Array:
         """Each point's distance from zero, in steps."""
-        return np.fft.ifftshift(np.arange(self.size) - self.size // 2)
+        return (np.arange(self.size) ^ self.size // 2) - self.size // 2
 
-    @property
+    @cached_property
     def points(self) -> Array:
         return self.offsets * self.step
 

@@ -1,10 +1,11 @@
-"""Estimates of q, σ_X, x_min and σ_W from the current messages of grid-free BP."""
+"""Estimates of q, σ_X, x_min and σ_W from the current messages of Gaussian BP."""
 
 import math
 
 import numpy as np
 
-from bhtbp.gridfree import Messages, Slab, log_odds
+from bhtbp.engines.gaussian_bp.messages import Messages
+from bhtbp.priors.dented_slab import DentedSlab
 from bhtbp.problem import Array
 
 _CANDIDATES = 8
@@ -59,13 +60,13 @@ def gap(messages: Messages, q: float | None, sigma_x: float | None, around: floa
     low, high = (0.7 * around, 1.3 * around) if around else (median / _CANDIDATES, median)
     candidates = np.linspace(low, high, _CANDIDATES)
 
-    voters = np.ascontiguousarray(messages.likelihoods[:: 1 + detected.size // _MAX_VOTERS])
+    voters = np.ascontiguousarray(messages.cavities[:: 1 + detected.size // _MAX_VOTERS].T)
     power = nonzero_power(messages)
-    slabs = [Slab.of(0.5, sigma_x or slab_width(power, x_min), x_min) for x_min in candidates]
-    log_ratios = np.array([log_odds(voters, slab) for slab in slabs])
+    slabs = [DentedSlab(0.5, sigma_x or slab_width(power, x_min), x_min) for x_min in candidates]
+    log_ratios = np.array([slab.denoise(*voters).log_odds for slab in slabs])
     score = _log_evidence(log_ratios, q or sparsity_rate(messages), refit=q is None)
 
-    precision = np.median(messages.likelihoods[detected, 0]) + 1 / power
+    precision = np.median(messages.cavities[detected, 0]) + 1 / power
     favoured = min(_VISIBLE / math.sqrt(precision), _USUAL_GAP * math.sqrt(power))
     score += 8 * np.log(np.minimum(candidates / favoured, 1.0))
     return float(np.average(candidates, weights=np.exp(score - score.max())))

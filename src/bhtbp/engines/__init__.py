@@ -1,0 +1,1 @@
+"""Engines turn a prior and measurements into a posterior for each unknown."""

@@ -1,0 +1,1 @@
+"""BP whose messages are a mean and a variance."""

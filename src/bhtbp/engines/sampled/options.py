@@ -1,0 +1,48 @@
+"""Every switch of the sampled decoder. docs/replication.md describes each."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+# The named ways in which a variant can differ from `paper`, and the options that each sets.
+_WITHOUT_REPAIRS: dict[str, dict[str, Any]] = {
+    "bare_noise": {"bare_noise": True},
+    "no_damping": {"damping": 0.0},
+}
+_OF_THE_AUTHORS: dict[str, dict[str, Any]] = {
+    "rounding": {"rounding": True},
+    "mirroring": {"mirroring": True},
+    "heavy_slab": {"heavy_slab": True},
+    "wide_null": {"wide_null": True},
+    # Their "30 rounds" form the posteriors before each update of the factors.
+    "schedule": {"pedestal": True, "damping": 0.5, "min_iterations": 6, "max_iterations": 29},
+    "map_pruning": {"map_pruning": True},
+    "least_squares": {"least_squares": True},
+}
+DIFFERENCES = _OF_THE_AUTHORS | _WITHOUT_REPAIRS
+VARIANTS = {"paper": (), "literal": tuple(_WITHOUT_REPAIRS), "released": tuple(_OF_THE_AUTHORS)}
+
+
+@dataclass(frozen=True)
+class Options:
+    n_d: int = 256
+    padding: int = 1
+    tolerance: float = 1e-5
+    min_iterations: int = 1
+    max_iterations: int = 60
+    damping: float = 0.5
+    bare_noise: bool = False
+    rounding: bool = False
+    mirroring: bool = False
+    heavy_slab: bool = False
+    wide_null: bool = False
+    pedestal: bool = False
+    map_pruning: bool = False
+    least_squares: bool = False
+
+    @classmethod
+    def of(cls, differences: Iterable[str] = (), **given: Any) -> "Options":
+        """Each difference overrides what is given."""
+        for name in differences:
+            given |= DIFFERENCES[name]
+        return cls(**given)
