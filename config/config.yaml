@@ -23,11 +23,20 @@ defaults:                 # a sweep overrides any of these
   column_weight: 5        # stated
   variant: paper
 
-# Which of the nine behaviours of the authors' released code each variant takes.
+# How each variant differs from `paper`, which is the text with our two repairs.
 variants:
   paper: []
-  released: [rounding, mirroring, heavy_slab, wide_null, schedule, map_pruning, least_squares,
-             clamped_signal, trial_noise]
+  literal: [bare_noise, no_damping]    # the text without them
+  released:                            # the authors' code
+    [rounding, mirroring, heavy_slab, wide_null, schedule, map_pruning, least_squares,
+     clamped_signal, trial_noise]
+  paper-on-grid: [on_grid]
+  literal-on-grid: [bare_noise, no_damping, on_grid]
+  released-on-grid:
+    [rounding, mirroring, heavy_slab, wide_null, schedule, map_pruning, least_squares,
+     clamped_signal, trial_noise, on_grid]
+  only-bare-noise: [bare_noise]
+  only-no-damping: [no_damping]
   only-rounding: [rounding]
   only-mirroring: [mirroring]
   only-heavy-slab: [heavy_slab]
@@ -46,20 +55,23 @@ solvers:
     options: &sampled-options
       tolerance: 1.0e-5   # stated
       max_iterations: 60  # chosen
-      damping: 0.5        # inferred
-    seconds: 0.011
+      damping: 0.5        # a repair
+    seconds: 0.008
     label: BHT-BP
     color: "#D55E00"
     marker: o
   cs-bp: {<<: *sampled, readout: cs-bp, label: CS-BP, color: "#0072B2", marker: s, line: dashed}
+  cs-bp-mean:
+    {<<: *sampled, readout: cs-bp-mean, label: "CS-BP, posterior mean", color: "#56B4E9",
+     marker: d, line: dotted}
   bcs:
     {code: bhtbp.solvers.bcs, seconds: 0.008, growth: 1.6,
      label: BCS, color: "#009E73", marker: "^", line: dashdot}
   suprem:                 # inferred: told K = round(qN)
-    {code: bhtbp.solvers.suprem, matrix: frame, seconds: 0.06, steady: true,
+    {code: bhtbp.solvers.suprem, matrix: frame, seconds: 0.02, steady: true,
      label: SuPrEM, color: "#CC79A7", marker: D}
   suprem-true-k:
-    {trial: bhtbp_paper.trials.suprem_true_k, matrix: frame, seconds: 0.06, steady: true,
+    {trial: bhtbp_paper.trials.suprem_true_k, matrix: frame, seconds: 0.02, steady: true,
      label: "SuPrEM, true K", color: "#CC79A7", marker: x, line: dotted}
   l1-ds: &dantzig         # chosen: both raw and refitted, since the paper does not say
     {code: bhtbp.solvers.dantzig, function: solve_both, readout: raw, matrix: gaussian,
@@ -73,9 +85,19 @@ solvers:
   bht-bp-30-rounds:       # stated, for Figure 7
     {<<: *sampled, options: {<<: *sampled-options, min_iterations: 30, max_iterations: 30},
      seconds: 0.05}
+  bht-bp-matched:         # given the density of the signal's nonzeros
+    {<<: *sampled, options: {<<: *sampled-options, matching_slab: true},
+     label: "BHT-BP, matching prior", marker: D, color: "#117733"}
   bht-bp-linear:          # a grid four times as wide, so that sums do not wrap round
     {<<: *sampled, options: {<<: *sampled-options, padding: 4}, seconds: 0.06,
      label: "BHT-BP, linear convolution", marker: P, color: "#56B4E9", line: dotted}
+  bht-bp-inner:           # these two are not given the measurements that lie beyond the grid
+    {<<: *sampled, options: {<<: *sampled-options, inner_rows: true},
+     label: "BHT-BP, measurements within the grid only", marker: v, color: "#661100"}
+  bht-bp-linear-inner:
+    {<<: *sampled, options: {<<: *sampled-options, padding: 4, inner_rows: true}, seconds: 0.06,
+     label: "Linear, measurements within the grid only", marker: "^", color: "#332288",
+     line: dotted}
 
   auto:
     {code: bhtbp.solvers.auto, told: [], seconds: 0.01,
@@ -94,20 +116,23 @@ groups:
   beyond: [beyond_plane, beyond_time]
 
 # Each key is a target. A sweep runs every combination of its values. Trial counts are all chosen.
+# Edge growth costs more than a decode, so a setting's trials share `matrices` draws.
 figures:
   fig01:
     name: fig01_image
     plot: image.draw
     caption: >-
-      An image recovered from half as many measurements as pixels, clean and noisy; the first
-      trial is shown. The picture is PyWavelets' CC0 stand-in for the original Cameraman.
+      An image recovered from half as many measurements as pixels, with each estimate's error
+      beside it; the first trial is shown. The picture is PyWavelets' CC0 stand-in for the
+      original Cameraman.
     signal: image         # stated: 3 levels, threshold 100; inferred: Haar, q, sigma_x, x_min
     trials: 30
+    matrices: 10
     metrics: [nmse]
     sweeps:
       - solvers: [bht-bp, cs-bp, bcs]
-        n: 16384          # stated
-        snr_db: [20, 50]  # inferred, chosen
+        n: 16384                # stated
+        snr_db: [20, 50, null]  # inferred, chosen, stated
 
   fig02:
     name: fig02_prior
@@ -128,9 +153,10 @@ figures:
     name: fig05_entropy
     plot: entropy.draw
     caption: >-
-      Mean posterior entropy and success rate against M/N, without noise. The dotted line is the
-      paper's criterion for the threshold.
+      Mean posterior entropy and success rate against M/N, without noise. The dotted lines are the
+      paper's criterion for the threshold, and 90% success.
     trials: 50
+    matrices: 10
     metrics: [entropy, success]
     sweeps:
       - &entropy-sweep
@@ -141,29 +167,32 @@ figures:
         q: [0.05, 0.1]
         snr_db: null
         rate: {from: 0.075, to: 0.7, step: 0.025}  # inferred from Table II
-      - {<<: *entropy-sweep, n: 4096, column_weight: 5}
+      - &long-entropy-sweep {<<: *entropy-sweep, n: 4096, column_weight: 5}
+      - {<<: *entropy-sweep, variant: literal, trials: 30}
+      - {<<: *long-entropy-sweep, variant: literal, trials: 30}
 
   fig06:
     name: fig06_success
     plot: success.draw
     caption: >-
-      Success rate of exact support detection against SNR, for several values of x_min, with the
-      Φ = I bound as printed and with columns of energy L.
+      Success rate of exact support detection against SNR, in one colour for each x_min, with the
+      Φ = I bound as printed. Beneath is the SNR that the test gains over CS-BP.
     trials: 200
+    matrices: 20
     metrics: [success]
     sweeps:               # inferred: the panels; chosen: x_min, and SNRs that span each rise
-      - &q05 {solvers: [bht-bp, cs-bp], rate: [0.25, 0.375, 0.5], q: 0.05, x_min: 1.25,
-              variant: [paper, released], snr_db: [12, 14, 16, 18, 20, 22, 24, 26, 30, 40, 50]}
+      - &q05 {solvers: [bht-bp, cs-bp], variant: [paper, released], rate: [0.25, 0.375, 0.5],
+              q: 0.05, x_min: 1.25, snr_db: [12, 14, 16, 18, 20, 22, 24, 26, 30, 40, 50]}
       - &q10 {<<: *q05, rate: [0.375, 0.5], q: 0.1, snr_db: [16, 18, 20, 22, 24, 26, 28, 30, 40, 50]}
-      - {<<: *q05, variant: paper, x_min: 2.5, snr_db: [8, 10, 12, 14, 16, 18, 20, 24, 50]}
-      - {<<: *q10, variant: paper, x_min: 2.5, snr_db: [14, 16, 18, 20, 22, 24, 50]}
-      - {<<: *q05, variant: paper, x_min: 0.625, snr_db: [18, 20, 22, 24, 26, 28, 30, 34, 50]}
-      - {<<: *q10, variant: paper, x_min: 0.625, snr_db: [22, 24, 26, 28, 30, 32, 34, 50]}
+      - {<<: *q05, x_min: 2.5, snr_db: [8, 10, 12, 14, 16, 18, 20, 24, 50]}
+      - {<<: *q10, x_min: 2.5, snr_db: [14, 16, 18, 20, 22, 24, 50]}
+      - {<<: *q05, x_min: 0.625, snr_db: [18, 20, 22, 24, 26, 28, 30, 34, 50]}
+      - {<<: *q10, x_min: 0.625, snr_db: [22, 24, 26, 28, 30, 32, 34, 50]}
       - {<<: *q05, x_min: 0, snr_db: [20, 30, 40, 50]}
       - {<<: *q10, x_min: 0, snr_db: [30, 40, 50]}
       # At the threshold the rise is slow, and trials cost the most.
-      - &slow {<<: *q10, rate: 0.25, x_min: [0, 1.25], snr_db: [20, 30, 40, 50]}
-      - {<<: *slow, variant: paper, x_min: [0.625, 2.5]}
+      - {<<: *q10, rate: 0.25, x_min: [0, 0.625, 1.25, 2.5], snr_db: [20, 30, 40, 50]}
+      - {<<: *q05, variant: literal, rate: 0.25}
 
   fig07:
     name: fig07_posterior
@@ -173,6 +202,7 @@ figures:
       how it was picked and how often such a case occurs.
     signal: pinned
     trials: 1000
+    matrices: 20
     metrics: [nmse]
     sweeps:
       - {solvers: [bht-bp-30-rounds], snr_db: [10, 30]}  # stated
@@ -180,37 +210,42 @@ figures:
   fig08:
     name: fig08_mse_above
     plot: mse.against_snr
-    caption: Normalised MSE against SNR, at rates above the paper's thresholds.
+    caption: >-
+      Normalised MSE against SNR, at rates above the paper's thresholds. Beneath each panel is the
+      distance from the oracle, which is told the support.
     trials: 100
+    matrices: 20
     metrics: [nmse, success]
     sweeps:               # stated: N_d; inferred: the panels; chosen: the SNRs
       - &mse-sweep
         solvers: [bht-bp, cs-bp, bcs, suprem, suprem-true-k, l1-ds, l1-ds-refit, oracle,
                   oracle-formula]
+        variant: [paper, released]
         n_d: 128
         rate: [0.25, 0.375, 0.5]
         snr_db: {from: 10, to: 50, step: 5}
       - {<<: *mse-sweep, rate: 0.5, q: 0.1}
-      - &released-mse-sweep {<<: *mse-sweep, variant: released, snr_db: [10, 20, 30, 40, 50]}
-      - {<<: *released-mse-sweep, rate: 0.5, q: 0.1}
+      - {<<: *mse-sweep, solvers: [cs-bp-mean], rate: 0.5}
+      - {<<: *mse-sweep, solvers: [bht-bp, cs-bp, oracle], variant: literal, rate: 0.25}
 
   fig09:
     name: fig09_mse_below
     plot: mse.against_snr
     caption: Normalised MSE against SNR, at rates below the paper's thresholds.
     trials: 100
+    matrices: 20
     metrics: [nmse, success]
     sweeps:               # stated
       - &below
         {<<: *mse-sweep, rate: [0.25, 0.375], q: 0.1,
          solvers: [bht-bp, cs-bp, bcs, suprem, l1-ds, l1-ds-refit, oracle, oracle-formula]}
-      - {<<: *below, variant: released, snr_db: [10, 20, 30, 40, 50]}
 
   fig10:
     name: fig10_samples
     plot: mse.against_samples
     caption: Normalised MSE at 50 dB against the number of samples N_d in a message.
     trials: 100
+    matrices: 20
     metrics: [nmse]
     sweeps:
       - solvers: [bht-bp, cs-bp, oracle, oracle-formula]
@@ -223,23 +258,27 @@ figures:
   fig11:
     name: fig11_column_weight
     plot: mse.against_column_weight
-    caption: Normalised MSE at 50 dB against the column weight L.
+    caption: >-
+      Normalised MSE at 50 dB against the column weight L, for two ways to build the matrix.
     trials: 100
+    matrices: 20
     metrics: [nmse]
     sweeps:
-      - solvers: [bht-bp, oracle, oracle-formula]
+      - solvers: [bht-bp, oracle]
         variant: [paper, released]
         snr_db: 50                                 # stated, as are N_d and the rates
         n_d: 128
         rate: [0.5, 0.75]
         q: [0.05, 0.1]                             # chosen
         column_weight: {from: 2, to: 12, step: 1}  # chosen
+        matrix: [ldpc, random]                     # chosen
 
   table1:
     name: table1_algorithms
     plot: tables.algorithms
     caption: The five solvers, with the median CPU time of one solve.
     trials: 100
+    matrices: 20
     metrics: []
     timed: true
     sweeps:
@@ -253,19 +292,45 @@ figures:
       criterion), and from which 90% of trials find the exact support, with 95% intervals.
     uses: [fig05]
 
+  state_errors:
+    name: extra_state_errors
+    plot: states.draw
+    caption: >-
+      The share of unknowns whose state is wrong, which the hypothesis test is designed to
+      minimise, beside the limit for an unknown whose neighbours are all known.
+    trials: 200
+    matrices: 20
+    metrics: [misses, false_alarms]
+    sweeps:
+      - {solvers: [bht-bp, cs-bp], variant: [paper, released], snr_db: {from: 6, to: 18, step: 2}}
+
+  priors:
+    name: extra_priors
+    plot: priors.draw
+    caption: >-
+      What a prior that matches the nonzeros gains over the paper's, for three kinds of signal.
+    trials: 60
+    matrices: 20
+    metrics: [success, nmse]
+    sweeps:
+      - {solvers: [bht-bp, bht-bp-matched, oracle], signal: [positive, signs, laplace], q: 0.1,
+         n_d: 128, rate: [0.15, 0.2, 0.25, 0.3, 0.35, 0.4, 0.5]}
+
   ablation:
     name: extra_ablation
     plot: ablation.draw
     caption: >-
-      The nine differences of the released code, turned on one at a time: their effect on the
-      noiseless threshold and on the SNR gain of BHT-BP over CS-BP.
+      Our two repairs taken away, and the nine differences of the authors' code added, one at a
+      time: their effect without noise, and on the SNR gain of BHT-BP over CS-BP.
     trials: 200
-    metrics: [success, entropy]
+    matrices: 20
+    metrics: [success]
     sweeps:
       - solvers: [bht-bp, cs-bp]
         variant: &all-variants
-          [paper, only-rounding, only-mirroring, only-heavy-slab, only-wide-null, only-schedule,
-           only-map-pruning, only-least-squares, only-clamped-signal, only-trial-noise, released]
+          [paper, only-bare-noise, only-no-damping, literal, only-rounding, only-mirroring,
+           only-heavy-slab, only-wide-null, only-schedule, only-map-pruning, only-least-squares,
+           only-clamped-signal, only-trial-noise, released]
         snr_db: [14, 16, 18, 20, 22]
       - solvers: [bht-bp]
         variant: *all-variants
@@ -273,26 +338,56 @@ figures:
         snr_db: null
         rate: {from: 0.1, to: 0.35, step: 0.025}
         trials: 100
+        matrices: 10
+
+  readings:
+    name: extra_readings
+    plot: entropy.other_readings
+    caption: >-
+      Figure 5 under two other readings of the paper: nonzeros that lie on the grid, and plain
+      random columns. This target also holds the other trials that the sensitivity table needs.
+    trials: 100
+    matrices: 20
+    metrics: [success]
+    sweeps:
+      - &on-grid
+        {<<: *entropy-sweep, variant: [paper-on-grid, released-on-grid, literal-on-grid],
+         trials: 30, matrices: 10}
+      - {<<: *on-grid, n: 4096, column_weight: 5}
+      - &random-columns {<<: *entropy-sweep, matrix: random, trials: 30, matrices: 10}
+      - {<<: *random-columns, n: 4096, column_weight: 5}
+      - {<<: *q05, matrix: random, q: [0.05, 0.1], snr_db: 50}
+      - {<<: *mse-sweep, matrix: random, solvers: &on-ldpc [bht-bp, cs-bp, bcs, oracle]}
+      - {<<: *mse-sweep, matrix: random, solvers: *on-ldpc, rate: 0.5, q: 0.1}
+      - {<<: *below, matrix: random, solvers: *on-ldpc}
 
   scaling:
     name: extra_scaling
     plot: cost.against_length
     caption: Median CPU time of one solve, and rounds of BP, against N.
     trials: 30
+    matrices: 10
     metrics: [iterations]
     timed: true
     sweeps:
       - {solvers: [bht-bp, bcs, l1-ds], n: [512, 1024, 2048, 4096]}
+      - {solvers: [bht-bp, bcs], n: [8192, 16384]}
 
   convolution:
     name: extra_convolution
-    plot: sweep.draw
-    caption: Circular against linear convolution, where sums of nonzeros often leave the grid.
+    plot: convolution.draw
+    caption: >-
+      Circular against linear convolution, in two hard settings and in one of the paper's. The
+      control withholds from both the measurements that lie beyond the grid.
     trials: 100
+    matrices: 20
     metrics: [success]
     sweeps:
-      - {solvers: [bht-bp, bht-bp-linear], n_d: 128, rate: 0.25, snr_db: [18, 20, 22, 24]}
-      - {solvers: [bht-bp, bht-bp-linear], n_d: 128, rate: 0.3, q: 0.1, snr_db: [24, 26, 28, 30]}
+      - &wrapping {solvers: [bht-bp, bht-bp-linear], n_d: 128, rate: 0.25, snr_db: [18, 20, 22, 24]}
+      - {<<: *wrapping, rate: 0.3, q: 0.1, snr_db: [24, 26, 28, 30]}
+      - {<<: *wrapping, rate: 0.3, q: 0.1, snr_db: [24, 26, 28, 30],
+         solvers: [bht-bp-inner, bht-bp-linear-inner]}
+      - {<<: *wrapping, rate: 0.5, q: 0.1}
 
   beyond_plane:
     name: beyond_plane
@@ -301,6 +396,7 @@ figures:
       Success rate over the (M/N, q) plane at 30 dB. "auto" is told nothing; the others are told
       the true model.
     trials: 40
+    matrices: 10
     metrics: [success]
     sweeps:
       - solvers: &modern [bht-bp, auto, omp, lasso, mcp]
@@ -313,6 +409,7 @@ figures:
     plot: cost.against_error
     caption: Normalised MSE against the median CPU time of one solve, in four settings.
     trials: 100
+    matrices: 20
     metrics: [nmse, success]
     timed: true
     sweeps:

@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 
 from bhtbp.matrices import gaussian_matrix, ldpc_matrix
-from bhtbp.prior import Prior
+from bhtbp.priors.dented_slab import DentedSlab
 from bhtbp.problem import Problem
 
 
@@ -16,7 +16,7 @@ def matrix(m, n, weight, dense):
 
 def instance(seed=0, n=256, rate=0.5, q=0.05, snr_db=30, weight=5, dense=False, clamp=False):
     """A problem that is told the true model, and its signal."""
-    rng, prior, m = np.random.default_rng(seed), Prior(q, 5.0, 1.25), round(rate * n)
+    rng, prior, m = np.random.default_rng(seed), DentedSlab(q, 5.0, 1.25), round(rate * n)
     phi, x = matrix(m, n, weight, dense).copy(), prior.draw(n, rng, 14.5, clamp)
     power = q * n * weight * prior.nonzero_power(14.5, clamp) / m
     sigma_w = 0.0 if snr_db is None else (power / 10 ** (snr_db / 10)) ** 0.5

@@ -4,26 +4,17 @@ import re
 import tomllib
 from pathlib import Path
 
-from bhtbp_paper.fingerprint import Sources
+from bhtbp_paper.planning.fingerprint import Sources
 
 ROOT = Path(__file__).parents[1]
-PAPER = "bhtbp_paper."
 # Lowest first. A module may import from its own layer and from those before it.
-LAYERS = [
-    r"bhtbp\.(problem|jit)",
-    r"bhtbp\.(prior|grid|matrices|validation)",
-    r"bhtbp\.(nbp|gridfree|learning|detection|lmmse|metrics|theory)",
-    r"bhtbp\.(solvers|diagnosis)",
-    r"bhtbp\.api",
-    r"bhtbp\.cli",
-    PAPER + r"(errors|files|text|wavelets|intervals|machine)",
-    PAPER + r"(config|cache|fingerprint|results|trials)",
-    PAPER + r"(tasks|summary|manifest|measures|page)",
-    PAPER + r"(plan|claims|worker)",
-    PAPER + r"(run|plots)",
-    PAPER + r"(housekeeping|redraw)",
-    PAPER + r"cli",
-]
+LAYERS = {
+    "bhtbp": "problem jit validation operators matrices wavelets lmmse metrics priors theory "
+    "engines solvers diagnosis parameters methods api estimator cli",
+    "bhtbp_paper": "base config store trials analysis planning claims plots report worker "
+    "workflow cli",
+}
+ORDER = [f"{package}.{layer}" for package, layers in LAYERS.items() for layer in layers.split()]
 
 
 def reach():
@@ -34,21 +25,21 @@ def reach():
 
 
 def layer(name):
-    return next(k for k, pattern in enumerate(LAYERS) if re.match(rf"{pattern}\b", name))
+    return ORDER.index(".".join(name.split(".")[:2]))
 
 
 def test_imports_go_one_way():
     for name, code in reach():
-        imported = [other for other in code["modules"] if "." in other]
+        imported = [other for other in code.modules if "." in other]
         assert max(map(layer, imported)) == layer(name), name
 
 
 def test_the_library_needs_no_workflow_and_plots_need_no_solver():
     for name, code in reach():
-        if name.startswith("bhtbp.") and not name.startswith("bhtbp.cli"):
-            assert not {"snakemake", "pandas", "matplotlib"} & code["libraries"].keys(), name
-        if name.startswith((PAPER + "plots", PAPER + "claims")):
-            assert not [m for m in code["modules"] if re.search("solvers|nbp|trials", m)], name
+        if layer(name) < ORDER.index("bhtbp.cli"):
+            assert not {"snakemake", "pandas", "matplotlib"} & code.libraries.keys(), name
+        if name.split(".")[1] in ("claims", "plots", "report"):
+            assert not [m for m in code.modules if re.search("solvers|kernel|runner", m)], name
 
 
 def test_requirements_match_the_lock_file():

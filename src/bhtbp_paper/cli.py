@@ -1,15 +1,14 @@
 """The `bhtbp-paper` command."""
 
 import argparse
-import json
 import os
 import sys
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NoReturn
 
-from bhtbp_paper import config, worker
-from bhtbp_paper.errors import UserError
+from bhtbp_paper.base import machine
+from bhtbp_paper.base.errors import UserError
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -37,8 +36,12 @@ def _parser() -> argparse.ArgumentParser:
     redraw = commands.add_parser("redraw", help="redraw figures and verdicts from published CSVs")
     redraw.add_argument("figures_dir", nargs="?", type=Path, default=Path("figures"))
 
+    restore = commands.add_parser("restore", help="publish again what a run has replaced")
+    restore.add_argument("folder", type=Path, help="as that run named it")
+    restore.add_argument("figures_dir", nargs="?", type=Path, default=Path("figures"))
+
     replay = commands.add_parser("replay", help="run one trial, as a failure message suggests")
-    replay.add_argument("plan", type=Path)
+    replay.add_argument("job", type=Path)
     replay.add_argument("task")
     replay.add_argument("trial", type=int)
     return parser
@@ -49,42 +52,52 @@ def main(argv: Sequence[str] | None = None) -> int:
     if words[:1] == ["reproduce"]:
         _reproduce(words[1:])
     arguments = _parser().parse_args(words)
-    worker.use_one_thread()
-    # Imported only now, since NumPy reads its thread count when it is first imported.
-    from bhtbp_paper import housekeeping, redraw
-
-    if arguments.command == "replay":
-        return _replay(arguments.plan, arguments.task, arguments.trial)
+    # What follows is imported only now, since NumPy reads its thread count at its first import.
+    machine.use_one_thread()
     try:
-        if arguments.command == "redraw":
-            redraw.redraw(arguments.figures_dir)
-            return 0
-        chosen = config.load(map(_config_file, arguments.configfile), arguments.config)
-        if arguments.command == "status":
-            housekeeping.status(chosen)
-        else:
-            others = [config.load([_config_file(name)]) for name in arguments.keep]
-            housekeeping.prune(chosen, [config.load([]), *others], arguments.delete)
+        return _run(arguments)
     except (UserError, OSError) as error:
         print(f"bhtbp: {error}", file=sys.stderr)
         return 1
+
+
+def _run(arguments: argparse.Namespace) -> int:
+    if arguments.command == "replay":
+        from bhtbp_paper.worker.trials import replay
+
+        replay(arguments.job, arguments.task, arguments.trial)
+        return 0
+
+    from bhtbp_paper.config import loading
+    from bhtbp_paper.workflow import housekeeping, redraw
+
+    if arguments.command == "redraw":
+        redraw.redraw(arguments.figures_dir)
+    elif arguments.command == "restore":
+        housekeeping.restore(arguments.folder, arguments.figures_dir)
+    else:
+        chosen = loading.load(map(_config_file, arguments.configfile), arguments.config)
+        if arguments.command == "status":
+            housekeeping.status(chosen)
+        else:
+            others = [loading.load([_config_file(name)]) for name in arguments.keep]
+            housekeeping.prune(chosen, [loading.load([]), *others], arguments.delete)
     return 0
 
 
 def _config_file(name: str) -> Path:
     """A packaged config can be named as in a checkout: config/smoke.yaml, or just smoke.yaml."""
-    path = Path(name)
-    packaged = config.bundled("config") / path.name
+    path = Path(name).expanduser()
+    packaged = machine.bundled("config") / path.name
     stands_in = not path.exists() and str(path.parent) in (".", "config") and packaged.is_file()
     return packaged if stands_in else path
 
 
 def _reproduce(words: list[str]) -> NoReturn:
-    profiles = config.bundled("profiles")
-    command = ["--snakefile", str(config.bundled("Snakefile"))]
-    command += ["--workflow-profile", str(profiles / "default")] * (
-        not any(word.startswith("--workflow-profile") for word in words)
-    )
+    profiles = machine.bundled("profiles")
+    command = ["--snakefile", str(machine.bundled("Snakefile"))]
+    if not any(word.startswith("--workflow-profile") for word in words):
+        command += ["--workflow-profile", str(profiles / "default")]
     flag = ""
     for word in (part for w in words for part in (w.split("=", 1) if w[:2] == "--" else [w])):
         if word.startswith("-"):
@@ -99,16 +112,5 @@ def _reproduce(words: list[str]) -> NoReturn:
     os.execv(sys.executable, [sys.executable, "-m", "snakemake", *command])
 
 
-def _replay(plan: Path, key: str, trial: int) -> int:
-    """With today's code and nothing cached. A failure keeps its traceback: that is the point."""
-    from bhtbp_paper.trials.runner import Runner
-
-    try:
-        task = json.loads(plan.read_bytes())["tasks"][key]
-    except (OSError, ValueError, KeyError, TypeError):
-        print(f"bhtbp: {plan} is not a plan that holds task {key}", file=sys.stderr)
-        return 1
-    sys.path[:0] = [task["folder"]] if task["folder"] else []
-    for readout, record in Runner(task["spec"]).run(trial).items():
-        print(readout or task["solver"], json.dumps(record["scores"]))
-    return 0
+if __name__ == "__main__":
+    sys.exit(main())

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from bhtbp_paper.analysis.intervals import Estimate
+from bhtbp_paper.analysis.measures import PAPER_THRESHOLDS
 from bhtbp_paper.claims.catalogue import CLAIMS, judge
 from bhtbp_paper.claims.verdict import Part, deciding, overall
-from bhtbp_paper.intervals import Estimate
-from bhtbp_paper.measures import PAPER_THRESHOLDS
 
 TRIALS = 100
 SNRS = [10, 20, 30, 40, 50]

@@ -2,16 +2,16 @@ import re
 
 import pytest
 
-from bhtbp_paper import config
-from bhtbp_paper.errors import ConfigError
-from bhtbp_paper.fingerprint import Sources
-from bhtbp_paper.plan import Plan
+from bhtbp_paper.base.errors import ConfigError, UserError
+from bhtbp_paper.base.machine import bundled
+from bhtbp_paper.config import loading, looks
+from bhtbp_paper.planning.plan import Plan
 
-SMOKE = [config.bundled("config") / "smoke.yaml"]
+SMOKE = [bundled("config") / "smoke.yaml"]
 
 
 def plan(*overrides):
-    return Plan(config.load(SMOKE, overrides))
+    return Plan(loading.load(SMOKE, overrides))
 
 
 def sweeping(text):
@@ -36,6 +36,28 @@ def sweeping(text):
         ("solvers={bht-bp: {options: {dampng: 0.5}}}", "solvers.bht-bp.options.dampng"),
         ("solvers={bht-bp: {options: {damping: 2}}}", "solvers.bht-bp.options.damping"),
         ("solvers={mine: {code: absent.py}}", "solvers.mine.code"),
+        ("job_seconds=1e308", "job_seconds"),
+        (f"sigma_x=1{'0' * 400}", "sigma_x"),
+        ("solvers={bht-bp: {readout: map}}", "solvers.bht-bp.readout"),
+        ("figures={fig08: {metrics: [success]}}", "figures.fig08.metrics"),
+        ("figures={mine: {metrics: [entropy], sweeps: [{solvers: bcs}]}}", "figures.mine.metrics"),
+        ("figures={mine: {metrics: [mises], sweeps: [{solvers: bcs}]}}", "figures.mine.metrics"),
+        (
+            "figures={mine: {metrics: [rescued], sweeps: [{solvers: [bht-bp, bcs]}]}}",
+            "figures.mine.metrics",
+        ),
+        (
+            "figures={mine: {name: fig06_success_released, sweeps: [{solvers: bcs}]}}",
+            "figures.mine.name",
+        ),
+        (
+            sweeping("snr_db: {from: 1, to: 30, step: 1}, x_min: {from: 0, to: 5, step: 0.2}"),
+            "figures.mine",
+        ),
+        (sweeping("matrix: gausian"), "figures.mine.sweeps.0.matrix"),
+        (sweeping("matrix: gaussian"), "figures.mine.sweeps.0.matrix"),
+        (sweeping("signal: absent.py"), "figures.mine.sweeps.0.signal"),
+        (sweeping("signal: README.md, n: 256"), "figures.mine.sweeps.0.signal"),
         (sweeping("q: 1.5"), "figures.mine.sweeps.0.q.0"),
         (sweeping("rate: 0.01"), "figures.mine.sweeps.0.rate"),
         (sweeping("n: 100000"), "figures.mine.sweeps.0.n"),
@@ -63,24 +85,47 @@ def test_both_read_outs_come_from_one_decode():
     assert keys[0] == keys[1]
 
 
-def test_a_solver_depends_on_no_other_solver():
-    for task in plan().tasks.values():
-        solvers = {name for name in task.code["modules"] if name.startswith("bhtbp.solvers.")}
-        assert len(solvers - {"bhtbp.solvers.homotopy"}) <= 1
-        assert ("cvxpy" in task.code["libraries"]) == (task.solver == "l1-ds")
-        assert not {"pandas", "matplotlib", "snakemake"} & task.code["libraries"].keys()
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("seed: 1\ntrials: 2\nseed: 3", "line 3: duplicate key 'seed'"),
+        ("defaults: {q: 0.1, q: 0.2}", "line 1: duplicate key 'q'"),
+        ("trials: 010", "reads 010 as 8"),
+        ("figures: {a: {sweeps: [{solvers: bcs, snr_db: 1:30}]}}", "reads 1:30 as 90"),
+    ],
+)
+def test_what_yaml_would_misread_is_refused(tmp_path, text, message):
+    (tmp_path / "mine.yaml").write_text(text)
+    with pytest.raises(UserError, match=message):
+        loading.load([tmp_path / "mine.yaml"])
 
 
-@pytest.mark.parametrize("line", ["import bhtbp", "from bhtbp import recover"])
-def test_a_users_solver_that_calls_recover_depends_on_every_solver(tmp_path, line):
-    (tmp_path / "mine.py").write_text(line)
-    modules = Sources(str(tmp_path)).fingerprint("mine")["modules"]
-    assert {"bhtbp.nbp.kernel", "bhtbp.solvers.bcs", "bhtbp.gridfree"} <= modules.keys()
+def test_a_tilde_is_the_home_folder(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    (tmp_path / "mine.py").write_text("def solve(problem): ...")
+    made = plan("figures_dir=~/a", "cache_dir=~/b", "solvers={mine: {code: ~/mine.py}}")
+    assert (made.config.figures_dir, made.config.cache_dir) == (f"{tmp_path}/a", f"{tmp_path}/b")
+
+
+def test_a_solver_without_entropy_is_named_but_still_runs_beside_one_with():
+    made = plan("figures={mine: {metrics: [entropy], sweeps: [{solvers: [bht-bp, bcs]}]}}")
+    assert "bcs stores no 'entropy'" in made.notices["mine"]
+
+
+def test_no_two_solvers_of_a_figure_look_the_same():
+    twins = ", ".join(f"s{k}: {{code: a.py, label: Same}}" for k in range(40))
+    copy = "copy: {code: a.py, color: '#D55E00', marker: o}"
+    config = loading.load([], [f"solvers={{{twins}, {copy}}}"])
+    drawn = looks.in_one_figure(config, config.solvers.keys() - {"bht-bp-30-rounds"})
+    assert len({(look.color, look.marker, look.line) for look in drawn.values()}) == len(drawn)
+    assert len({look.label for look in drawn.values()}) == len(drawn)
+    few = looks.in_one_figure(config, ["s0", "s1", "s2", "s3"]).values()
+    assert len({look.color for look in few}) == len({look.marker for look in few}) == 4
 
 
 def test_the_full_config_has_enough_trials_and_the_smoke_config_every_solver():
-    full = Plan(config.load([]))
+    full = Plan(loading.load([]))
     for target, fewest in {"fig05": 50, "fig06": 200, "fig08": 100, "fig09": 100}.items():
         assert min(point.trials for point in full.points[target]) >= fewest
     used = {point.solver for points in plan().points.values() for point in points}
-    assert used == full.config["solvers"].keys()
+    assert used == full.config.solvers.keys()

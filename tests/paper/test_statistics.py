@@ -2,9 +2,12 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from bhtbp_paper import intervals, text
-from bhtbp_paper.trials.instance import Setting, draw_instance
+from bhtbp import matrices
+from bhtbp_paper.analysis import intervals
+from bhtbp_paper.base import text
+from bhtbp_paper.trials.instance import draw_instance
 from bhtbp_paper.trials.signals import prior
+from bhtbp_paper.trials.spec import Setting
 
 
 @pytest.mark.parametrize("wins", [0, 7, 40])
@@ -28,22 +31,54 @@ def test_crossings():
     np.testing.assert_array_equal(intervals.holds_from(x, curves > 0.5), [4, np.inf, 4])
 
 
-def setting(matrix="ldpc", snr_db=20.0, clamped=False):
-    return Setting(1, 256, 128, 5, matrix, 0.1, 5.0, 1.25, snr_db, clamped, False)
+def test_medians_equal_those_of_plain_resampling():
+    values = np.random.default_rng(0).lognormal(size=40)
+    resampled = np.median(values[np.random.default_rng(0).integers(40, size=(2000, 40))], axis=1)
+    limits = np.quantile(resampled, [0.025, 0.975], method="inverted_cdf")
+    assert intervals.median(values) == pytest.approx((np.median(values), *limits))
+
+
+@pytest.mark.parametrize("estimate", [intervals.mean, intervals.proportion])
+def test_intervals_cover_the_draw_of_the_matrix(estimate):
+    rng, covered = np.random.default_rng(0), []
+    for _ in range(300):
+        outcomes = 1.0 * (rng.random(200) < np.tile(rng.uniform(0.1, 0.9, 10), 20))
+        bounds = estimate(outcomes, 10), estimate(outcomes)
+        covered.append([low <= 0.5 <= high for _, low, high in bounds])
+    with_clusters, without = np.mean(covered, axis=0)
+    assert without < 0.8 < 0.91 < with_clusters < 0.99
+
+
+def setting(matrix="ldpc", snr_db=20.0, clamped=False, **others):
+    return Setting(1, 256, 128, 5, matrix, 0.1, 5.0, 1.25, snr_db, clamped, **others)
+
+
+def drawn_at(setting, trial):
+    build = getattr(matrices, f"{setting.matrix}_matrix")
+    return draw_instance(setting, trial, prior.draw, build)
+
+
+def test_trials_take_the_draws_of_the_matrix_in_turn():
+    drawn = [
+        drawn_at(setting(matrices=3), trial).problem.phi.indices.tobytes() for trial in range(6)
+    ]
+    assert len(set(drawn)) == 3
+    assert drawn[:3] == drawn[3:]
+    assert drawn[0] == drawn_at(setting(), 5).problem.phi.indices.tobytes()
 
 
 @pytest.mark.parametrize(("matrix", "clamped"), [("ldpc", False), ("gaussian", True)])
 def test_instances_have_the_snr_of_equation_25(matrix, clamped):
     signal = noise = 0
     for trial in range(500):
-        drawn = draw_instance(setting(matrix, clamped=clamped), trial, prior.draw)
+        drawn = drawn_at(setting(matrix, clamped=clamped), trial)
         clean = drawn.problem.phi @ drawn.signal.x
         signal, noise = signal + clean @ clean, noise + np.sum((drawn.problem.z - clean) ** 2)
     assert 10 * np.log10(signal / noise) == pytest.approx(20, abs=0.2)
 
 
 def test_solvers_and_snrs_share_their_draws():
-    one, other = (draw_instance(s, 3, prior.draw) for s in (setting(), setting("gaussian", 40.0)))
+    one, other = (drawn_at(s, 3) for s in (setting(), setting("gaussian", 40.0)))
     np.testing.assert_array_equal(one.signal.x, other.signal.x)
     noises = [(i.problem.z - i.problem.phi @ i.signal.x) / i.problem.sigma_w for i in (one, other)]
     np.testing.assert_allclose(*noises, atol=1e-9)

@@ -25,7 +25,7 @@ class Project:
     def __init__(self, root):
         self.root = root
         for part in ("src", "config", "profiles", "workflow", "examples"):
-            shutil.copytree(ROOT / part, root / part)
+            shutil.copytree(ROOT / part, root / part, symlinks=True)
         shutil.copy(ROOT / "Snakefile", root)
         (root / "mine.py").write_text(SOLVER)
         (root / "helper.py").write_text("LEVEL = 1.0\n")

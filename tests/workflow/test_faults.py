@@ -2,7 +2,6 @@
 
 import os
 import re
-import shlex
 import shutil
 import signal
 import subprocess
@@ -30,20 +29,29 @@ def test_damaged_cache_files_are_named_and_recomputed(project):
     assert project.published() == sound
 
 
+SLOW = pytest.mark.slow
+
+
 @pytest.mark.parametrize(
-    ("fault", "message"),
+    ("fault", "message", "has_line"),
     [
-        ("raise KeyError('no luck')", "no luck"),
-        pytest.param("return x * np.nan", "NaN", marks=pytest.mark.slow),
+        ("import ctypes; ctypes.string_at(0)", "SIGSEGV|Segmentation", True),
+        pytest.param("raise KeyError('no luck')", "no luck", True, marks=SLOW),
+        pytest.param("raise SystemExit(0)", "SystemExit", True, marks=SLOW),
+        pytest.param("import os; os._exit(0)", "status 0|^$", True, marks=SLOW),
+        pytest.param("import os; os.chdir('src')", "changed the working folder", True, marks=SLOW),
+        pytest.param("return x * np.nan", "NaN", False, marks=SLOW),
     ],
 )
-def test_a_failing_solver_is_named_and_other_figures_still_build(project, fault, message):
+def test_a_failing_solver_is_named_and_other_figures_still_build(project, fault, message, has_line):
     project.edit("mine.py", BODY, f"\n    if problem.sigma_w > 1: {fault}")
     project.run("one", "two", ok=False)
-    assert re.search(f"solver mine failed in trial 0 .*snr_db=10.*{message}", project.output)
+    last = project.output.splitlines()[-1]
+    assert re.search(f"solver mine failed in trial 0 .*snr_db=10.*({message})", last)
+    assert ("mine.py, line 8" in last) == has_line
     assert set(project.published("*.png")) == {"two.png"}
-    replay = shlex.split(re.search("replay it with: bhtbp-paper (.*)", project.output)[1])
-    assert message in project.tool(*replay, ok=False)
+    replay = ["bash", "-c", last.partition("replay it with: ")[2]]
+    assert re.search(message, project.call(replay, ok="_exit" in fault))
 
 
 @pytest.mark.slow
@@ -56,7 +64,7 @@ def test_an_edit_during_a_run_stores_nothing_under_the_old_key(project):
     project.forget()
 
     (project.root / "trap").touch()
-    assert project.run("one", cores=1, ok=False) == []
+    project.run("one", cores=1, ok=False)  # the first job goes on with the source that it read
     assert "changed during the run" in project.output
     (project.root / "trap").unlink()
     project.edit("helper.py", "0.25", "1.0")
@@ -110,7 +118,9 @@ def test_a_full_disk_keeps_finished_batches(project):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("scarce", ["cores", "memory"])
+@pytest.mark.parametrize(
+    "scarce", ["cores", "memory", "cores, with --resources", "cores, from workflow/"]
+)
 def test_a_small_machine_is_not_oversubscribed(project, scarce):
     project.config["job_seconds"] = 0.1
     # Two jobs at once would trip over each other's folder.
@@ -119,16 +129,26 @@ def test_a_small_machine_is_not_oversubscribed(project, scarce):
     project.edit("mine.py", BODY, f"\n    {exclusive}; {one_thread}")
     cores = sorted(os.sched_getaffinity(0))
     if scarce == "memory":
-        project.edit("src/bhtbp_paper/machine.py", "psutil.virtual_memory().total", "1500 * 2**20")
+        project.edit(
+            "src/bhtbp_paper/base/machine.py", "psutil.virtual_memory().total", "1500 * 2**20"
+        )
     else:
         cores = cores[:1]
-    assert len(project.run("one", cores=32, preexec_fn=lambda: os.sched_setaffinity(0, cores))) == 4
+    words = ["--resources", "mem_mb=1000000"] if "resources" in scarce else []
+    if "workflow" in scarce:
+        project.config["solvers"]["mine"]["code"] = "../mine.py"
+        project.config["cache_dir"] = "../results/cache"
+        words = ["--directory", "workflow", "--snakefile", "workflow/Snakefile"]
+        words += ["--workflow-profile", "none"]
+    ran = project.run("one", *words, cores=32, preexec_fn=lambda: os.sched_setaffinity(0, cores))
+    assert len(ran) == 4
 
 
 @pytest.mark.parametrize(
     ("words", "message"),
     [
         (["trails=3"], "config key trails: unknown key 'trails'; did you mean 'trials'?"),
+        (["defaults={n: 64, n: 32}"], "--config defaults: duplicate key 'n'"),
         (["defaults={n: 1000000000}"], "config key defaults.n: is limited to 1,048,576"),
     ],
 )

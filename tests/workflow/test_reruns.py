@@ -2,9 +2,14 @@
 
 import json
 import os
+import py_compile
 import shutil
 
+import pandas as pd
 import pytest
+from scipy import sparse
+
+import bhtbp
 
 MINE, BP = ["mine/0-1", "mine/2-3"], ["sampled/0-1", "sampled/2-3"]
 
@@ -31,7 +36,7 @@ def test_prose_plots_and_touching_run_no_trial(project):
     project.run("two")
     numbers, picture = project.published(), project.published("*.png")
     project.edit("mine.py", "Least squares, thresholded.", "Something else.")
-    project.edit("src/bhtbp/nbp/kernel.py", "# float32 values", "# values")
+    project.edit("src/bhtbp/engines/sampled/kernel.py", "# float32 values", "# values")
     project.edit("src/bhtbp_paper/plots/parts.py", '"Success rate"', '"Successes"')
     for path in project.root.rglob("*"):
         if path.suffix != ".jsonl":
@@ -55,8 +60,12 @@ def test_changes_run_the_affected_trials_and_reverting_runs_none(project):
 
     project.edit("helper.py", "1.0", "0.25")
     check(MINE, lambda: project.edit("helper.py", "0.25", "1.0"))
-    project.edit("src/bhtbp/detection.py", "argmax", "argmin")
-    check(BP, lambda: project.edit("src/bhtbp/detection.py", "argmin", "argmax"), False)
+    project.edit("src/bhtbp/engines/sampled/detection.py", "argmax", "argmin")
+    check(
+        BP,
+        lambda: project.edit("src/bhtbp/engines/sampled/detection.py", "argmin", "argmax"),
+        False,
+    )
     project.config["seed"] = 1
     check(MINE + BP, lambda: project.config.pop("seed"))
     project.config["solvers"]["mine"]["options"] = {"scale": 2}
@@ -76,6 +85,25 @@ def test_cores_and_batch_size_do_not_change_a_byte(project):
     assert "sampled/0-2" in project.run("two", cores=2)
     assert len(first) == 2
     assert project.published() == first
+
+
+def test_an_edit_within_the_second_and_of_the_same_size_is_what_runs(project):
+    helper = project.root / "helper.py"
+    py_compile.compile(helper, invalidation_mode=py_compile.PycInvalidationMode.TIMESTAMP)
+    stamp = helper.stat()
+    project.edit("helper.py", "1.0", "1e9")
+    os.utime(helper, ns=(stamp.st_atime_ns, stamp.st_mtime_ns))
+    project.run("one")
+    assert set(pd.read_csv(project.root / "figures/trials/one.csv.gz")["nmse"]) == {1}
+
+
+@pytest.mark.slow
+def test_a_data_files_contents_are_in_the_key(project):
+    project.config["figures"]["one"]["sweeps"] = [{"solvers": ["mine"], "matrix": "phi.npz"}]
+    for seed, expected in [(0, MINE), (1, MINE), (0, [])]:
+        sparse.save_npz(project.root / "phi.npz", bhtbp.ldpc_matrix(20, 50, 3, seed))
+        assert project.run("one") == expected
+    assert set(pd.read_csv(project.root / "figures/one.csv")["rate"]) == {0.4}
 
 
 @pytest.mark.slow

@@ -20,6 +20,42 @@ def test_the_documented_example_runs(project):
     assert errors[30] < errors[10] < 1
 
 
+def test_the_example_of_ones_own_data_runs(project):
+    first_line = (project.root / "examples/own_data.yaml").read_text().splitlines()[0]
+    project.call([sys.executable, "-m", *first_line.split()[2:]])
+    points = pd.read_csv(project.root / "results/own/own_signal.csv")
+    assert list(points.columns[-3:]) == ["not_converged", "signal", "matrices"]
+    assert set(points["metric"]) == {"success", "misses"}
+    trials = pd.read_csv(project.root / "results/own/trials/own_signal.csv.gz")
+    assert set(trials.query("signal != 'prior'")["nonzeros"]) == {13}
+    points = pd.read_csv(project.root / "results/own/own_matrix.csv")
+    best = points.query("solver == 'bht-bp' and snr_db == 25 and metric == 'success'")
+    assert len(best) == 2
+    assert best["value"].min() > 0.7
+    assert pd.read_csv(project.root / "results/own/own_image.csv")["value"].max() < 0.1
+
+
+@pytest.mark.slow
+def test_plug_ins_may_share_a_name_with_each_other_and_with_a_module(project):
+    for name, scale in (("a", 0), ("b", 2)):
+        (project.root / name).mkdir()
+        (project.root / name / "helper.py").write_text(f"SCALE = {scale}")
+        (project.root / name / "signal.py").write_text(
+            "import numpy as np\n"
+            "def solve(problem):\n"
+            "    from helper import SCALE\n"
+            "    return np.full(64, SCALE)\n"
+            "def draw(setting, rng):\n"
+            "    from helper import SCALE\n"
+            "    return np.full(64, SCALE)\n"
+        )
+        project.config["solvers"][name] = {"code": f"{name}/signal.py"}
+    project.config["figures"]["one"]["sweeps"] = [{"solvers": ["a", "b"], "signal": "b/signal.py"}]
+    project.run("one")
+    errors = pd.read_csv(project.root / "figures/one.csv").query("metric == 'nmse'")
+    assert errors.set_index("solver")["value"].to_dict() == {"a": 1, "b": 0}
+
+
 @pytest.mark.slow
 def test_labels_stay_text(project):
     label = """=_a $(touch owned) `touch owned` $\\bad{ "b" 'c' 5% & <i>|"""
@@ -68,5 +104,7 @@ def test_slurm_gives_the_same_csvs(project):
         ["unshare", "-nm", "bash", cluster, *command, "--config", "figures_dir=figures"]
     )
     assert "has been submitted with SLURM jobid" in output
+    job = next(project.root.glob("results/smoke/cache/_benchmarks/*/bht-bp*/*.tsv"))
+    assert job.read_text().startswith("s\t")
     assert "claims.csv" in local
     assert local.items() <= project.published().items()

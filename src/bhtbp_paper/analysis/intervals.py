@@ -1,7 +1,13 @@
-"""95% intervals, and the places where curves cross a level."""
+"""95% intervals, and the places where curves cross a level.
 
-import itertools
-from collections.abc import Callable
+Trial t uses draw t modulo `matrices` of the matrix. Where trials share a few draws, each draw's
+trials form a cluster, and whole clusters are resampled.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from functools import lru_cache
+from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +16,7 @@ from bhtbp.problem import Array
 
 RESAMPLES = 2000
 _Z = 1.959964
+_CHUNK = 2**22  # values; long tables are resampled a few times at once, to bound the memory
 
 
 class Estimate(NamedTuple):
@@ -18,48 +25,90 @@ class Estimate(NamedTuple):
     high: float
 
 
-def proportion(outcomes: Array) -> Estimate:
-    """Wilson's interval, which stays honest at 0 and 1."""
-    n, p = outcomes.size, float(outcomes.mean())
+def proportion(outcomes: Array, matrices: int = 1) -> Estimate:
+    """Wilson's interval, which stays honest at 0 and 1. With clusters it is for the number of
+    independent trials that would vary as much (Korn and Graubard, 1998)."""
+    n, p = float(outcomes.size), float(outcomes.mean())
+    if 1 < matrices < n and 0 < p < 1:
+        excess = np.bincount(np.arange(outcomes.size) % matrices, outcomes - p)
+        variance = matrices / (matrices - 1) * float(excess @ excess) / n**2
+        n = min(n, p * (1 - p) / max(variance, 1e-300) * (_Z / _student(matrices)) ** 2)
     centre = (p + _Z**2 / (2 * n)) / (1 + _Z**2 / n)
     half = _Z * np.sqrt(p * (1 - p) / n + _Z**2 / (4 * n**2)) / (1 + _Z**2 / n)
     return Estimate(p, 0.0 if p == 0 else centre - half, 1.0 if p == 1 else centre + half)
 
 
 def bootstrap(
-    statistic: Callable[..., Array], *tables: Array, average: Callable[..., Array] = np.mean
+    statistic: Callable[..., Array], *tables: Array, matrices: int = 1, median: bool = False
 ) -> Estimate:
-    """A percentile interval for `statistic` of the tables' column averages.
+    """A percentile interval for `statistic` of the tables' column means, or medians.
 
     Each table has a row for each trial. Rows are resampled together, which keeps the pairing of
     solvers and settings that share their draws. `statistic` gets one (resamples, columns) array for
-    each table, and returns a value for each resample.
+    each table, and returns a value for each resample. NaN marks a trial that a column lacks.
     """
-    count = min(len(table) for table in tables)
-    rng = np.random.default_rng(0)
-    # Very long tables are resampled a few rows at a time, to bound the memory.
-    chunk = max(1, 2**22 // (count * max(table[0].size for table in tables)))
-    sizes = [min(chunk, RESAMPLES - done) for done in range(0, RESAMPLES, chunk)]
-    draws = (rng.integers(count, size=(size, count)) for size in sizes)
+    count = max(len(table) for table in tables)
+    clusters = matrices if 1 < matrices < count else count
+    average = _medians if median else _means
     with np.errstate(all="ignore"):  # a statistic may be undefined for some resamples
         values = [
-            statistic(*(average(table[rows], axis=1) for table in tables))
-            for rows in itertools.chain([np.arange(count)[None]], draws)
+            statistic(*(average(table, weights[:, : len(table)]) for table in tables))
+            for weights in _weights(count, clusters)
         ]
     value, resampled = float(values[0][0]), np.concatenate(values[1:])
     if count < 2 or np.isnan(resampled).mean() > 0.025:
         return Estimate(value, np.nan, np.nan)
+    tail = 0.025
+    if clusters < count:  # few clusters make the plain interval too narrow (Hesterberg, 2015)
+        tail = NormalDist().cdf(-math.sqrt(clusters / (clusters - 1)) * _student(clusters))
     # Without interpolation, so that infinite values ("never") stay meaningful.
-    low, high = np.nanquantile(resampled, [0.025, 0.975], method="inverted_cdf")
+    low, high = np.nanquantile(resampled, [tail, 1 - tail], method="inverted_cdf")
     return Estimate(value, float(low), float(high))
 
 
-def mean(values: Array) -> Estimate:
-    return bootstrap(lambda average: average, values)
+def mean(values: Array, matrices: int = 1) -> Estimate:
+    return bootstrap(lambda average: average, values, matrices=matrices)
 
 
-def median(values: Array) -> Estimate:
-    return bootstrap(lambda average: average, values, average=np.median)
+def median(values: Array, matrices: int = 1) -> Estimate:
+    return bootstrap(lambda average: average, values, matrices=matrices, median=True)
+
+
+def _weights(count: int, clusters: int) -> Iterator[Array]:
+    """How often each trial is drawn: first once each, then in a few resamples at a time."""
+    yield np.ones((1, count))
+    chunk = max(1, _CHUNK // count)
+    for done in range(0, RESAMPLES, chunk):
+        yield _resamples(count, clusters, done, min(chunk, RESAMPLES - done))
+
+
+@lru_cache(maxsize=8)
+def _resamples(count: int, clusters: int, seed: int, size: int) -> Array:
+    drawn = np.random.default_rng(seed).integers(clusters, size=(size, clusters))
+    places = (drawn + clusters * np.arange(size)[:, None]).ravel()
+    times = np.bincount(places, minlength=drawn.size).reshape(drawn.shape)
+    return times[:, np.arange(count) % clusters].astype(float)
+
+
+def _means(table: Array, weights: Array) -> Array:
+    held = ~np.isnan(table)
+    return (weights @ np.where(held, table, 0.0)) / (weights @ held)
+
+
+def _medians(table: Array, weights: Array) -> Array:
+    if table.ndim > 1:
+        return np.column_stack([_medians(column, weights) for column in table.T])
+    order = np.argsort(table)[: np.count_nonzero(~np.isnan(table))]
+    reached = np.cumsum(weights[:, order], axis=1)
+    half = reached[:, -1:] / 2
+    lower, upper = (reached >= half).argmax(axis=1), (reached > half).argmax(axis=1)
+    return (table[order[lower]] + table[order[upper]]) / 2
+
+
+def _student(clusters: int) -> float:
+    from scipy import special  # slow to import, and only clusters need it
+
+    return float(special.stdtrit(clusters - 1, 0.975))
 
 
 def crossing(x: Array, curves: Array, level: float) -> Array:

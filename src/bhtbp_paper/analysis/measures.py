@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from bhtbp import theory
-from bhtbp.prior import Prior
+from bhtbp.priors.dented_slab import DentedSlab
 from bhtbp.problem import Array
-from bhtbp_paper.intervals import Estimate, bootstrap, crossing, holds_from, mean
-from bhtbp_paper.results import by_trial, select
+from bhtbp_paper.analysis.intervals import Estimate, bootstrap, crossing, holds_from, mean
+from bhtbp_paper.analysis.results import by_trial, select
 
 ENTROPY_CRITERION = 1e-3  # bits
 SUCCESS_CRITERION = 0.9
@@ -78,5 +78,8 @@ def printed_bound(
 def true_bound(snrs: Array, n: int, q: float, sigma_x: float, x_min: float) -> Array:
     """The same noise with Φ = √L·I, in which L cancels. The dent is emptied too: Appendix II counts
     misses of nonzeros inside it, which the signals never have."""
-    prior, noise = Prior(q, sigma_x, x_min, dent=1e-12), sigma_x * np.sqrt(q / 10 ** (snrs / 10))
+    prior, noise = (
+        DentedSlab(q, sigma_x, x_min, depth=5e-12),
+        sigma_x * np.sqrt(q / 10 ** (snrs / 10)),
+    )
     return np.array([(1 - theory.state_error_rate(prior, sigma_w)) ** n for sigma_w in noise])

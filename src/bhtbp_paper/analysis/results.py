@@ -8,9 +8,12 @@ import numpy as np
 import pandas as pd
 
 from bhtbp.problem import Array
-from bhtbp_paper.errors import UserError
+from bhtbp_paper.analysis.specs import Dataset
+from bhtbp_paper.base.errors import UserError
+from bhtbp_paper.config.axes import AXES, SOURCES
+from bhtbp_paper.store import layout
 
-SETTING = ["variant", "n", "rate", "q", "x_min", "snr_db", "n_d", "column_weight"]
+SETTING = list(AXES)
 
 
 class NotRunError(LookupError):
@@ -18,33 +21,47 @@ class NotRunError(LookupError):
 
 
 class Results:
-    def __init__(self, names: Mapping[str, str], folders: Sequence[Path]) -> None:
-        self._names, self._folders = names, folders
+    def __init__(self, datasets: Mapping[str, Dataset], folders: Sequence[Path]) -> None:
+        self._datasets, self._folders = datasets, folders
         self._read: dict[str, pd.DataFrame] = {}
 
     def points(self, target: str) -> pd.DataFrame:
-        return self._table(target, "{}.csv")
+        return self._table(target, layout.POINTS)
 
     def trials(self, target: str) -> pd.DataFrame:
-        return self._table(target, "trials/{}.csv.gz")
+        return self._table(target, layout.TRIALS)
 
     def timings(self, target: str) -> pd.DataFrame:
-        return self._table(target, "timings/{}.csv.gz")
+        return self._table(target, layout.TIMINGS)
 
     def details(self, target: str) -> pd.DataFrame:
-        return self._table(target, "details/{}.csv.gz")
+        return self._table(target, layout.DETAILS)
+
+    def pictures(self, target: str) -> pd.DataFrame:
+        return self._table(target, layout.PICTURES)
+
+    def dataset(self, target: str) -> Dataset:
+        if target not in self._datasets:
+            raise NotRunError(target)
+        return self._datasets[target]
 
     def _table(self, target: str, pattern: str) -> pd.DataFrame:
-        if target not in self._names:
-            raise NotRunError(target)
-        name = pattern.format(self._names[target])
+        name = pattern.format(self.dataset(target).name)
         if name not in self._read:
             path = next((f / name for f in self._folders if (f / name).is_file()), None)
             if path is None:
                 raise UserError(f"{name} is missing from {self._folders[0]}")
-            # A solver may well be called "NA".
-            self._read[name] = pd.read_csv(path, keep_default_na=False, na_values=[""])
+            self._read[name] = _read(path)
         return self._read[name]
+
+
+def _read(path: Path) -> pd.DataFrame:
+    """With the optional columns filled in."""
+    names = dict.fromkeys(["solver", "variant", *SOURCES], str)  # a solver may well be called "NA"
+    frame = pd.read_csv(path, keep_default_na=False, na_values=[""], dtype=names)
+    for axis in SOURCES:
+        frame[axis] = frame[axis].fillna("").str.removeprefix("'") if axis in frame else ""
+    return frame if "matrices" in frame else frame.assign(matrices=1)
 
 
 def select(frame: pd.DataFrame, **wanted: Any) -> pd.DataFrame:

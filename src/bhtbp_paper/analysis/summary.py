@@ -10,19 +10,26 @@ from typing import Any
 
 import numpy as np
 
-from bhtbp_paper import intervals
-from bhtbp_paper.cache import TaskFolder
-from bhtbp_paper.errors import UserError
+from bhtbp_paper.analysis import intervals
+from bhtbp_paper.analysis.specs import PointSpec, SummarySpec
+from bhtbp_paper.base import text
+from bhtbp_paper.base.errors import UserError
+from bhtbp_paper.config.axes import NUMERIC, SOURCES
+from bhtbp_paper.store import layout
+from bhtbp_paper.store.batches import TaskFolder
 
 Row = dict[str, Any]
 
+_PROPORTIONS = ("success", "converged", "watched_by_map")
 
-def summarise(spec: dict[str, Any], cache_dir: Path, out: Path) -> None:
+
+def summarise(spec: SummarySpec, cache_dir: Path, out: Path) -> None:
     points, trials, timings, details = [], [], [], []
-    for point in spec["points"]:
-        labels = {k: math.inf if v is None else v for k, v in point["labels"].items()}
+    for point in spec.points:
+        labels = {k: math.inf if v is None else v for k, v in point.labels.items()}
+        labels["matrices"] = point.matrices
         records = _records(point, cache_dir)
-        points += [labels | row for row in _points(records, spec["metrics"])]
+        points += [labels | row for row in _points(records, spec.metrics, point.matrices)]
         for trial, record in enumerate(records):
             row = labels | {"trial": trial}
             trials.append(row | record["scores"])
@@ -30,60 +37,75 @@ def summarise(spec: dict[str, Any], cache_dir: Path, out: Path) -> None:
             entries = zip(*record.get("detail", []), strict=True)
             details += [row | {"place": place, "value": value} for place, value in entries]
 
-    name = spec["name"]
-    _write(out / f"{name}.csv", points)
-    _write(out / "trials" / f"{name}.csv.gz", trials)
-    _write(out / "details" / f"{name}.csv.gz", details)
-    if spec["timed"]:
-        _write(out / "timings" / f"{name}.csv.gz", timings)
+    # These columns come last, and only in a figure that needs them.
+    optional = {axis: any(p.labels[axis] for p in spec.points) for axis in SOURCES}
+    optional["matrices"] = any(point.matrices > 1 for point in spec.points)
+    tables = {layout.POINTS: points, layout.TRIALS: trials, layout.DETAILS: details}
+    tables |= {layout.TIMINGS: timings if spec.timed else [], layout.PICTURES: _pictures(spec)}
+    for pattern, rows in tables.items():
+        columns = list({key: None for row in rows for key in row})
+        if pattern == layout.DETAILS and spec.has_details and not rows:
+            columns = [*spec.points[0].labels, "trial", "place", "value"]
+        if columns:
+            columns.sort(key=optional.__contains__)
+            kept = [c for c in columns if optional.get(c, True) or pattern == layout.PICTURES]
+            _write(out / pattern.format(spec.name), kept, rows)
 
 
-def _records(point: dict[str, Any], cache_dir: Path) -> list[Row]:
-    folder = TaskFolder(cache_dir / point["directory"])
-    if folder.gaps(range(point["trials"])):
+def _records(point: PointSpec, cache_dir: Path) -> list[Row]:
+    folder = TaskFolder(cache_dir / point.directory)
+    if folder.gaps(range(point.trials)):
         place = (folder.damaged or [folder.path])[0]
         raise UserError(f"{place} is damaged or incomplete; run the same command again")
     records = folder.records()
-    if point["readout"] not in records[0]:
+    if point.readout not in records[0]:
         raise UserError(
-            f"config key solvers.{point['labels']['solver']}.readout: the solver returns "
-            f"{sorted(records[0])}, not {point['readout']!r}"
+            f"config key solvers.{point.labels['solver']}.readout: the solver returns "
+            f"{sorted(records[0])}, not {point.readout!r}"
         )
-    return [records[trial][point["readout"]] for trial in range(point["trials"])]
+    return [records[trial][point.readout] for trial in range(point.trials)]
 
 
-def _points(records: list[Row], metrics: Iterable[str]) -> Iterable[Row]:
+def _points(records: list[Row], metrics: Iterable[str], matrices: int) -> Iterable[Row]:
     for metric in metrics:
         if metric in records[0]["scores"]:  # only sampled BP has an entropy
             values = np.array([record["scores"][metric] for record in records], float)
-            estimate = (
-                intervals.proportion(values) if metric == "success" else intervals.mean(values)
-            )
+            estimate = intervals.proportion if metric in _PROPORTIONS else intervals.mean
             yield {
                 "metric": metric,
-                **estimate._asdict(),
+                **estimate(values, matrices)._asdict(),
                 "trials": len(records),
                 "not_converged": sum(not record["scores"]["converged"] for record in records),
             }
 
 
-def _write(path: Path, rows: list[Row]) -> None:
-    if not rows:
-        return
-    text = io.StringIO()
-    writer = csv.DictWriter(
-        text, list({key: 0 for row in rows for key in row}), lineterminator="\n"
-    )
-    writer.writeheader()
-    writer.writerows({key: _cell(key, value) for key, value in row.items()} for row in rows)
-    content = text.getvalue().encode()
+def _pictures(spec: SummarySpec) -> list[Row]:
+    """A user's images as the trials saw them, so that a redraw does not need the files."""
+    sizes = {(p.labels["signal"], p.labels["n"]) for p in spec.points}
+    rows = []
+    for signal, n in sorted(size for size in sizes if size[0] in spec.pictures):
+        from bhtbp_paper.base import pictures  # slow to import, and seldom needed
+
+        levels = pictures.decoded(Path(spec.pictures[signal]).read_bytes(), n).ravel().tolist()
+        rows += [{"signal": signal, "n": n, "value": repr(level)} for level in levels]
+    return rows
+
+
+def _write(path: Path, columns: list[str], rows: list[Row]) -> None:
+    file = io.StringIO()
+    writer = csv.writer(file, lineterminator="\n")
+    writer.writerow(columns)
+    writer.writerows([_cell(key, row.get(key, "")) for key in columns] for row in rows)
+    content = file.getvalue().encode()
     path.parent.mkdir(exist_ok=True)
     path.write_bytes(gzip.compress(content, mtime=0) if path.suffix == ".gz" else content)
 
 
 def _cell(column: str, value: Any) -> Any:
+    if column in SOURCES:
+        return text.csv_cell(value)
     if not isinstance(value, float):
         return value
     if math.isnan(value):
         return ""
-    return f"{value:.10g}" if column in ("rate", "q", "x_min", "snr_db") else f"{value:.6g}"
+    return f"{value:.10g}" if column in NUMERIC else f"{value:.6g}"

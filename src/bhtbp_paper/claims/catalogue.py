@@ -4,10 +4,10 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from bhtbp_paper.analysis.results import NotRunError, Results
 from bhtbp_paper.claims import decoder, detection, estimation
 from bhtbp_paper.claims.evidence import Evidence
 from bhtbp_paper.claims.verdict import Part, overall
-from bhtbp_paper.results import NotRunError, Results
 
 VARIANTS = ("paper", "released")
 

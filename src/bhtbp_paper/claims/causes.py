@@ -4,15 +4,15 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from bhtbp.prior import Prior
-from bhtbp_paper import measures
+from bhtbp.priors.dented_slab import DentedSlab
+from bhtbp_paper.analysis import measures
+from bhtbp_paper.analysis.intervals import Estimate, bootstrap, proportion
+from bhtbp_paper.analysis.measures import PAPER_THRESHOLDS, decibels
+from bhtbp_paper.analysis.results import NotRunError, Results
+from bhtbp_paper.base.text import with_interval
 from bhtbp_paper.claims.catalogue import Finding
 from bhtbp_paper.claims.evidence import Evidence
 from bhtbp_paper.claims.verdict import NOT_REPRODUCED
-from bhtbp_paper.intervals import Estimate, bootstrap, proportion
-from bhtbp_paper.measures import PAPER_THRESHOLDS, decibels
-from bhtbp_paper.results import NotRunError, Results
-from bhtbp_paper.text import with_interval
 
 Cause = Callable[[Evidence, Results], str]
 
@@ -119,7 +119,7 @@ def _dantzig_shrinks(evidence: Evidence, results: Results) -> str:
 
 def _dent_raises_power(evidence: Evidence, results: Results) -> str:
     sigma_x = evidence.sigma_x
-    ratio = Prior(0.05, sigma_x, sigma_x / 4).nonzero_power(2.9 * sigma_x) / sigma_x**2
+    ratio = DentedSlab(0.05, sigma_x, sigma_x / 4).nonzero_power(2.9 * sigma_x) / sigma_x**2
     return (
         "CS-BP's rounding error is as the paper derives, but 3/N_d² divides it by σ_X². The dented "
         f"slab's second moment is {ratio:.2f}σ_X², which puts the true floor "

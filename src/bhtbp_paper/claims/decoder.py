@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from bhtbp.problem import Array
-from bhtbp_paper import measures
+from bhtbp_paper.analysis import measures
+from bhtbp_paper.analysis.intervals import bootstrap, crossing
+from bhtbp_paper.analysis.measures import PAPER_THRESHOLDS, decibels
 from bhtbp_paper.claims.evidence import Evidence
 from bhtbp_paper.claims.verdict import Part
-from bhtbp_paper.intervals import bootstrap, crossing
-from bhtbp_paper.measures import PAPER_THRESHOLDS, decibels
 
 _PIXELS = 128**2
 _LENGTHS = [512, 1024, 2048, 4096]
@@ -41,10 +41,10 @@ def cost_growth(evidence: Evidence) -> Iterator[Part]:
     yield Part("Log-log slope of the rounds in N", bootstrap(slope, rounds), at_most=0.25)
     solvers = ["bht-bp", "bcs", "l1-ds"]
     _, (own, *others) = evidence.paired("scaling", solvers, "seconds", "n", n=_LENGTHS)
-    growth = bootstrap(slope, own, average=np.median)
+    growth = bootstrap(slope, own, median=True)
     yield Part("Log-log slope of BHT-BP's time", growth, at_most=1.3, timed=True)
     for name, other in zip(("BCS", "ℓ₁-DS"), others, strict=True):
-        excess = bootstrap(lambda a, b: slope(a) - slope(b), other, own, average=np.median)
+        excess = bootstrap(lambda a, b: slope(a) - slope(b), other, own, median=True)
         yield Part(f"{name}'s slope minus BHT-BP's", excess, at_least=0, strictly=True, timed=True)
 
 

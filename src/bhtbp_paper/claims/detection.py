@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from bhtbp.problem import Array
-from bhtbp_paper import intervals
+from bhtbp_paper.analysis import intervals
+from bhtbp_paper.analysis.intervals import Estimate, bootstrap, crossing, proportion
+from bhtbp_paper.analysis.measures import true_bound
 from bhtbp_paper.claims.evidence import Evidence
 from bhtbp_paper.claims.verdict import Part
-from bhtbp_paper.intervals import Estimate, bootstrap, crossing, proportion
-from bhtbp_paper.measures import true_bound
 
 _CONVERGING = "abcf"
 Curve = tuple[Array, Array]

@@ -8,10 +8,10 @@ import numpy as np
 
 from bhtbp import theory
 from bhtbp.problem import Array
+from bhtbp_paper.analysis.intervals import Estimate, bootstrap, holds_from
+from bhtbp_paper.analysis.measures import decibels
 from bhtbp_paper.claims.evidence import Evidence
 from bhtbp_paper.claims.verdict import Part
-from bhtbp_paper.intervals import Estimate, bootstrap, holds_from
-from bhtbp_paper.measures import decibels
 
 _NAMES = {"bht-bp": "BHT-BP", "cs-bp": "CS-BP", "bcs": "BCS", "suprem": "SuPrEM", "l1-ds": "ℓ₁-DS"}
 _CALIBRATION = list(itertools.product((0.5, 0.75), (0.05, 0.1)))

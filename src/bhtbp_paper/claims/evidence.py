@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bhtbp.problem import Array
-from bhtbp_paper.results import NotRunError, Results, by_trial, select
+from bhtbp_paper.analysis.results import NotRunError, Results, by_trial, select
 
 # The paper's panels, as (M/N, q).
 PANELS = {

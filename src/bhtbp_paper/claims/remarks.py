@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterator
 import numpy as np
 import pandas as pd
 
-from bhtbp.grid import Grid
-from bhtbp_paper import measures
-from bhtbp_paper.results import SETTING, NotRunError, Results, select
+from bhtbp.engines.sampled.grid import Grid
+from bhtbp_paper.analysis import measures
+from bhtbp_paper.analysis.results import SETTING, NotRunError, Results, select
 
 _SIGNAL_CAP = 2.9  # σ_X
 

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from bhtbp_paper.intervals import Estimate
+from bhtbp_paper.analysis.intervals import Estimate
 
 REPRODUCED, NOT_REPRODUCED, INCONCLUSIVE = "reproduced", "not reproduced", "inconclusive"
 VERDICTS = (REPRODUCED, NOT_REPRODUCED, INCONCLUSIVE)

@@ -1,23 +1,23 @@
 """Fingerprints of code: the syntax trees of just the modules that something imports, and the
-versions of the libraries that those import. Comments, docstrings and layout do not count."""
+versions of the libraries that those import."""
 
 import ast
-import hashlib
-import json
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
 from importlib import metadata
 from pathlib import Path
-from typing import Any
 
 import bhtbp
-from bhtbp_paper.errors import UserError
+from bhtbp_paper.base.files import checksum
+from bhtbp_paper.base.records import digest
+from bhtbp_paper.planning.syntax import essence
 
-_PACKAGES = {"bhtbp": Path(bhtbp.__file__).parent, "bhtbp_paper": Path(__file__).parent}
+PACKAGES = {"bhtbp": Path(bhtbp.__file__).parent, "bhtbp_paper": Path(__file__).parents[1]}
 # Imports whose distribution has another name, or whose numbers come from a second one.
 _DISTRIBUTIONS = {
+    "PIL": ["pillow"],
     "cvxpy": ["cvxpy", "highspy"],
     "numba": ["numba", "llvmlite"],
     "pywt": ["pywavelets"],
@@ -27,9 +27,16 @@ _DISTRIBUTIONS = {
 }
 
 
-def digest(value: Any) -> str:
-    """A short hash of anything that JSON can hold."""
-    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:20]
+@dataclass(frozen=True)
+class Code:
+    modules: dict[str, str]  # the digest of each one's syntax tree
+    libraries: dict[str, str]  # versions
+    checksums: dict[str, str]  # of the modules' bytes: a quick way to see that none has changed
+    folder: str | None = None  # where a user's own modules lie
+
+    @property
+    def key(self) -> str:
+        return digest([self.modules, self.libraries])
 
 
 @dataclass(frozen=True)
@@ -37,125 +44,121 @@ class Module:
     path: Path
     tree: ast.Module
     digest: str
-    stamp: tuple[int, ...]  # of the file, from before it was read
+    checksum: str
 
-    def is_unchanged(self) -> bool:
-        return self.path.exists() and _stamp(self.path) == self.stamp
+    @classmethod
+    def parse(cls, name: str, path: Path, source: bytes) -> "Module":
+        tree = essence(source, path, is_users=name.partition(".")[0] not in PACKAGES)
+        return cls(path, tree, digest(ast.dump(tree)), checksum(source))
+
+
+def locate(name: str, folder: str | None) -> Path | None:
+    """The file of a module, if it is this project's or lies in the user's folder."""
+    top, *rest = name.split(".")
+    root = PACKAGES.get(top) or (Path(folder, top) if folder and top else None)
+    stem = root.joinpath(*rest) if root else None
+    files = [stem / "__init__.py", stem.with_suffix(".py")] if stem else []
+    return next((path for path in files if path.is_file()), None)
 
 
 class Sources:
-    """Reads each module once. `folder` is where a user's own modules lie."""
+    """Reads each module once."""
 
-    def __init__(self, folder: str | None = None) -> None:
-        self._folder = folder
-        self.modules: dict[str, Module] = {}
-        self._fingerprints: dict[tuple[str, ...], dict[str, dict[str, str]]] = {}
+    def __init__(self) -> None:
+        self._modules: dict[Path, Module] = {}
+        self._imported: dict[Path, list[str]] = {}
+        self._fingerprints: dict[tuple[str | None, ...], Code] = {}
 
-    def fingerprint(self, *roots: str) -> dict[str, dict[str, str]]:
-        """{"modules": {name: digest}, "libraries": {name: version}} for all that `roots` import."""
-        if roots not in self._fingerprints:
-            modules, libraries, waiting = {}, {}, list(roots)
+    def fingerprint(self, *roots: str, folder: str | None = None) -> Code:
+        """Of all that `roots` import."""
+        if (folder, *roots) not in self._fingerprints:
+            modules: dict[str, Module] = {}
+            libraries, waiting, seen = {}, list(roots), {"", "bhtbp"}  # it only lists its exports
             while waiting:
-                name = waiting.pop()
-                if name in modules or not name:
+                if (name := waiting.pop()) in seen:
                     continue
+                seen.add(name)
                 waiting.append(name.rpartition(".")[0])
-                if module := self.find(name):
-                    modules[name] = module.digest
-                    waiting += self._imports(name, module)
-                elif "." not in name and not self._is_own(name):
+                if module := self.find(name, folder):
+                    modules[name] = module
+                    if module.path not in self._imported:
+                        self._imported[module.path] = list(_imports(name, module))
+                    waiting += self._imported[module.path]
+                elif "." not in name and not (folder and any(Path(folder, name).glob("*.py"))):
                     libraries.update(_versions(name))
-            self._fingerprints[roots] = {
-                "modules": dict(sorted(modules.items())),
-                "libraries": dict(sorted(libraries.items())),
-            }
-        return self._fingerprints[roots]
+            self._fingerprints[folder, *roots] = Code(
+                {name: modules[name].digest for name in sorted(modules)},
+                dict(sorted(libraries.items())),
+                {name: module.checksum for name, module in modules.items()},
+                folder,
+            )
+        return self._fingerprints[folder, *roots]
 
-    def find(self, name: str) -> Module | None:
-        """The module, if it is this project's or the user's."""
-        if name not in self.modules:
-            stem = self._stem(name)
-            files = [stem / "__init__.py", stem.with_suffix(".py")] if stem else []
-            if path := next((path for path in files if path.is_file()), None):
-                self.modules[name] = _read(path)
-        return self.modules.get(name)
+    def find(self, name: str, folder: str | None = None) -> Module | None:
+        path = locate(name, folder)
+        if path and path not in self._modules:
+            self._modules[path] = Module.parse(name, path, path.read_bytes())
+        return self._modules[path] if path else None
 
-    def parameters(self, name: str, function: str) -> tuple[list[str], bool] | None:
+    def parameters(
+        self, name: str, function: str, folder: str | None = None
+    ) -> tuple[list[str], bool] | None:
         """A top-level function's parameters after the first, and whether it takes any others."""
-        module = self.find(name)
+        module = self.find(name, folder)
         for node in module.tree.body if module else []:
             if isinstance(node, ast.FunctionDef) and node.name == function:
-                names = [arg.arg for arg in node.args.args[1:] + node.args.kwonlyargs]
+                positional = node.args.posonlyargs + node.args.args
+                names = [arg.arg for arg in positional[1:] + node.args.kwonlyargs]
                 return names, node.args.kwarg is not None
         return None
 
-    def _stem(self, name: str) -> Path | None:
-        top, *rest = name.split(".")
-        if top in _PACKAGES:
-            return _PACKAGES[top].joinpath(*rest)
-        return Path(self._folder, top, *rest) if self._folder and top else None
 
-    def _is_own(self, name: str) -> bool:
-        stem = self._stem(name)
-        return stem is not None and stem.is_dir() and any(stem.glob("*.py"))
-
-    def _imports(self, name: str, module: Module) -> Iterator[str]:
-        package = name if module.path.name == "__init__.py" else name.rpartition(".")[0]
-        for node in ast.walk(module.tree):
-            if isinstance(node, ast.Import):
-                imported = [alias.name for alias in node.names]
-                # Plain `import bhtbp` can reach all of it.
-                reaches_all = any(n.partition(".")[0] == "bhtbp" for n in imported)
-            elif isinstance(node, ast.ImportFrom):
-                anchor = package.rsplit(".", node.level - 1)[:1] if node.level else []
-                source = ".".join(filter(None, [*anchor, node.module]))
-                imported = [source, *(f"{source}.{alias.name}" for alias in node.names)]
-                if source == "bhtbp":  # its public names are loaded lazily
-                    imported += [f"bhtbp.{bhtbp._HOMES.get(a.name, a.name)}" for a in node.names]
-                reaches_all = bool({"bhtbp.api", "bhtbp.*"} & {*imported})  # it loads any solver
-            else:
-                continue
-            yield from imported
-            if reaches_all:
-                yield from _library_modules()
+def _imports(name: str, module: Module) -> Iterator[str]:
+    package = name if module.path.name == "__init__.py" else name.rpartition(".")[0]
+    for node in ast.walk(module.tree):
+        if isinstance(node, ast.Import):
+            imported = [alias.name for alias in node.names]
+            for alias in node.names:
+                if alias.name.partition(".")[0] == "bhtbp":
+                    imported += _exports_used(module.tree, alias.asname or "bhtbp")
+        elif isinstance(node, ast.ImportFrom):
+            anchor = package.rsplit(".", node.level - 1)[:1] if node.level else []
+            source = ".".join(filter(None, [*anchor, node.module]))
+            imported = [source, *(f"{source}.{alias.name}" for alias in node.names)]
+        else:
+            continue
+        for other in imported:
+            if other.partition(".")[0] not in sys.stdlib_module_names:
+                yield from _behind(other)
 
 
-def _library_modules() -> Iterable[str]:
-    solvers = sorted((_PACKAGES["bhtbp"] / "solvers").glob("[a-z]*.py"))
-    public = [f"bhtbp.{home}" for home in (*bhtbp._HOMES.values(), "theory")]
-    return public + [f"bhtbp.solvers.{path.stem}" for path in solvers]
+def _exports_used(tree: ast.Module, alias: str) -> list[str]:
+    """What `import bhtbp` is used for. If the package is handed on, that may be anything."""
+
+    def is_package(node: ast.AST) -> bool:
+        return isinstance(node, ast.Name) and node.id == alias
+
+    nodes = list(ast.walk(tree))
+    names = [n.attr for n in nodes if isinstance(n, ast.Attribute) and is_package(n.value)]
+    handed_on = len(names) < sum(map(is_package, nodes))
+    return ["bhtbp.*"] if handed_on else [f"bhtbp.{name}" for name in names]
 
 
-class _WithoutProse(ast.NodeTransformer):
-    """Drops docstrings, and imports that only a type checker follows."""
-
-    def visit_Expr(self, node: ast.Expr) -> ast.AST | None:
-        return None if isinstance(node.value, ast.Constant) else node
-
-    def visit_If(self, node: ast.If) -> ast.AST | list[ast.stmt]:
-        self.generic_visit(node)
-        for_checker = isinstance(node.test, ast.Name) and node.test.id == "TYPE_CHECKING"
-        return node.orelse if for_checker else node
-
-
-def _read(path: Path) -> Module:
-    stamp = _stamp(path)
-    try:
-        tree = _WithoutProse().visit(ast.parse(path.read_bytes()))
-    except (SyntaxError, ValueError) as error:
-        raise UserError(f"{path} is not valid Python: {error}") from None
-    return Module(path, tree, digest(ast.dump(tree)), stamp)
-
-
-def _stamp(path: Path) -> tuple[int, ...]:
-    status = path.stat()
-    return status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
+def _behind(name: str) -> Iterator[str]:
+    """The modules that an import can load: the library's exports and methods are loaded lazily."""
+    if name == "bhtbp.*":
+        yield from (module for export in bhtbp.__all__ for module in _behind(f"bhtbp.{export}"))
+    elif name.startswith("bhtbp.") and (home := bhtbp._HOMES.get(name.removeprefix("bhtbp."))):
+        yield from _behind(f"bhtbp.{home}")
+    else:
+        yield name
+        if name == "bhtbp.api":
+            solvers = (PACKAGES["bhtbp"] / "solvers").glob("[a-z]*.py")
+            yield from (f"bhtbp.solvers.{path.stem}" for path in solvers)
 
 
 @cache
 def _versions(top: str) -> dict[str, str]:
-    if top in sys.stdlib_module_names:
-        return {}
     try:
         return {name: metadata.version(name) for name in _DISTRIBUTIONS.get(top, [top])}
     except metadata.PackageNotFoundError:

@@ -4,11 +4,11 @@ import math
 
 from matplotlib.axes import Axes
 
-from bhtbp_paper import measures
-from bhtbp_paper.intervals import Estimate
-from bhtbp_paper.page import Page
+from bhtbp_paper.analysis import measures
+from bhtbp_paper.analysis.intervals import Estimate
+from bhtbp_paper.analysis.results import select
 from bhtbp_paper.plots import parts
-from bhtbp_paper.results import select
+from bhtbp_paper.plots.page import Page
 
 
 def draw(page: Page) -> None:

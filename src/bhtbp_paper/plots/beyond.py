@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from bhtbp_paper.page import Page
+from bhtbp_paper.analysis.results import select
 from bhtbp_paper.plots import parts
-from bhtbp_paper.results import select
+from bhtbp_paper.plots.page import Page
 
 _OURS = ["bht-bp", "auto"]
 

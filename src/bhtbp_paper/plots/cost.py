@@ -3,10 +3,10 @@
 import pandas as pd
 from matplotlib.ticker import LogLocator
 
-from bhtbp_paper import intervals
-from bhtbp_paper.page import Page
+from bhtbp_paper.analysis import intervals
+from bhtbp_paper.analysis.results import SETTING, select
 from bhtbp_paper.plots import parts
-from bhtbp_paper.results import SETTING, select
+from bhtbp_paper.plots.page import Page
 
 _SECONDS = "Median CPU time (s)"
 

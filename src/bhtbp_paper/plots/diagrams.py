@@ -5,22 +5,23 @@ from matplotlib.figure import Figure
 from matplotlib.patches import FancyBboxPatch
 
 from bhtbp import theory
-from bhtbp.grid import Grid
+from bhtbp.engines.sampled.grid import Grid
 from bhtbp.matrices import ldpc_matrix
-from bhtbp.prior import Prior, gaussian
-from bhtbp_paper.page import COLUMN, FULL_WIDTH, Page
+from bhtbp.priors.dented_slab import DentedSlab
+from bhtbp.priors.posterior import gaussian
 from bhtbp_paper.plots import parts
+from bhtbp_paper.plots.page import COLUMN, FULL_WIDTH, Page
 
 _RED, _BLUE = "#D55E00", "#0072B2"
 _SCALAR_NOISE = 0.2  # σ_W/σ_X: noisy enough for both error regions to show
 
 
-def _prior(page: Page) -> Prior:
-    return Prior(page.spec["defaults"]["q"], page.sigma_x, page.spec["defaults"]["x_min"])
+def _prior(page: Page) -> DentedSlab:
+    return DentedSlab(page.spec.defaults["q"], page.sigma_x, page.spec.defaults["x_min"])
 
 
 def prior(page: Page) -> None:
-    model, grid = _prior(page), Grid(page.sigma_x, page.spec["defaults"]["n_d"])
+    model, grid = _prior(page), Grid(page.sigma_x, page.spec.defaults["n_d"])
     figure = Figure(figsize=(FULL_WIDTH, 2.3))
     density, sampled = figure.subplots(1, 2)
 
@@ -95,7 +96,7 @@ def scalar_test(page: Page) -> None:
     sigma_w = _SCALAR_NOISE * model.sigma_x
     threshold = theory.scalar_threshold(model, sigma_w)
     z = np.linspace(-2.4, 2.4, 2401) * model.sigma_x
-    null, slab = gaussian(z, sigma_w), theory.slab_likelihood(z, model, sigma_w)
+    null, slab = gaussian(z, sigma_w), model.slab_likelihood(z, sigma_w)
     accepted = np.abs(z) >= threshold
 
     figure = Figure(figsize=(1.3 * COLUMN, 2.8))

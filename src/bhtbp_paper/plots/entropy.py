@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from matplotlib.colors import to_rgb
 
-from bhtbp_paper.measures import ENTROPY_CRITERION, SUCCESS_CRITERION
-from bhtbp_paper.page import Page
+from bhtbp_paper.analysis.measures import ENTROPY_CRITERION, SUCCESS_CRITERION
+from bhtbp_paper.analysis.results import select
 from bhtbp_paper.plots import parts
-from bhtbp_paper.results import select
+from bhtbp_paper.plots.page import Page
 
 _LINES = ("dotted", "dashed", "solid", "dashdot")
 
@@ -53,3 +53,7 @@ def _style(page: Page, setting: dict[str, Any]) -> dict[str, Any]:
         "linestyle": _LINES[place % len(_LINES)],
         "label": parts.describe(setting),
     }
+
+
+def other_readings(page):
+    pass

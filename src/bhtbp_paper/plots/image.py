@@ -1,14 +1,16 @@
 """Figure 1: an image recovered from its wavelet coefficients' measurements."""
 
+import math
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from bhtbp.problem import Array
-from bhtbp_paper import wavelets
-from bhtbp_paper.page import FULL_WIDTH, Page
+from bhtbp_paper.analysis.results import select
+from bhtbp_paper.base import pictures
 from bhtbp_paper.plots import parts
-from bhtbp_paper.results import select
+from bhtbp_paper.plots.page import FULL_WIDTH, Page
 
 
 def draw(page: Page) -> None:
@@ -16,14 +18,15 @@ def draw(page: Page) -> None:
     estimates = select(page.results.details(page.target), variant=points["variant"].iloc[0])
     n, solvers = int(points["n"].iloc[0]), points["solver"].unique()
     snrs = sorted(points["snr_db"].unique(), reverse=True)
-    truth = wavelets.sparse_coefficients(n)
+    picture = _picture(page, points["signal"].iloc[0], n)
+    truth = pictures.sparse_coefficients(picture)
 
     figure = Figure(figsize=(FULL_WIDTH, 2.15 * len(snrs) + 0.35))
     axes = figure.subplots(len(snrs), len(solvers) + 1, squeeze=False)
     sources = [
-        (wavelets.camera(n), "The picture\n"),
+        (picture, "The picture\n"),
         (
-            wavelets.to_image(truth),
+            pictures.to_picture(truth),
             f"The signal: its {np.count_nonzero(truth)}\nlargest coefficients",
         ),
     ]
@@ -43,11 +46,18 @@ def draw(page: Page) -> None:
             psnr, low, high = 10 * np.log10(255**2 / (nmse * np.mean(truth**2)))
             heading = f"{page.label(solver)}, {parts.describe({'snr_db': snr})}"
             text = f"{heading}\nPSNR {psnr:.1f} ({low:.1f}–{high:.1f}) dB"
-            _show(panel, wavelets.to_image(estimate), text)
+            _show(panel, pictures.to_picture(estimate), text)
     parts.footnote(
         page, figure, points, "PSNR is against the signal, from the mean error of all trials."
     )
     page.save(figure)
+
+
+def _picture(page: Page, signal: str, n: int) -> Array:
+    if (signal or page.results.dataset(page.target).signal) == "image":
+        return pictures.bundled("camera", n)
+    levels = select(page.results.pictures(page.target), signal=signal, n=n)["value"].to_numpy()
+    return levels.reshape(math.isqrt(n), -1)
 
 
 def _show(axes: Axes, picture: Array, text: str) -> None:

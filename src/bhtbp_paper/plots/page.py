@@ -9,7 +9,9 @@ import matplotlib as mpl
 import pandas as pd
 from matplotlib.figure import Figure
 
-from bhtbp_paper.results import Results
+from bhtbp_paper.analysis.results import Results
+from bhtbp_paper.analysis.specs import PageSpec
+from bhtbp_paper.config import plots
 
 COLUMN, FULL_WIDTH = 3.5, 7.16  # inches, in an IEEE journal
 
@@ -43,11 +45,11 @@ mpl.rcParams.update(
 
 
 class Page:
-    def __init__(self, spec: dict[str, Any], folders: Sequence[Path], out: Path) -> None:
+    def __init__(self, spec: PageSpec, folders: Sequence[Path], out: Path) -> None:
         self.spec = spec
-        self.target: str = spec["target"]
-        self.sigma_x: float = spec["sigma_x"]
-        self.results = Results(spec["names"], folders)
+        self.target: str = spec.target
+        self.sigma_x: float = spec.sigma_x
+        self.results = Results(spec.datasets, folders)
         self._out = out
 
     @property
@@ -60,24 +62,24 @@ class Page:
 
     def label(self, solver: str) -> str:
         """For matplotlib, which would take text between dollar signs for mathematics."""
-        return str(self.spec["styles"][solver]["label"]).replace("$", r"\$")
+        return self.spec.looks[solver].label.replace("$", r"\$")
 
     def style(self, solver: str) -> dict[str, Any]:
-        style = self.spec["styles"][solver]
+        look = self.spec.looks[solver]
         return {
-            "color": style["color"],
-            "marker": style["marker"],
-            "linestyle": style["line"],
-            "markerfacecolor": style["color"] if style["line"] == "solid" else "none",
+            "color": look.color,
+            "marker": look.marker,
+            "linestyle": look.line,
+            "markerfacecolor": look.color if look.line == "solid" else "none",
             "label": self.label(solver),
         }
 
     def save(self, figure: Figure, variant: str = "paper") -> None:
         """A variant other than `paper` gets a companion figure."""
-        stem = self.spec["name"] + ("" if variant == "paper" else f"_{variant}")
+        stem = plots.stem(self.spec.name, variant)
         figure.savefig(self._out / f"{stem}.png", metadata={"Software": None})
         figure.savefig(self._out / f"{stem}.pdf", metadata={"CreationDate": None})
 
     def write(self, suffix: str, text: str, folder: str = ".") -> None:
         (self._out / folder).mkdir(exist_ok=True)
-        (self._out / folder / f"{self.spec['name']}{suffix}").write_text(text, encoding="utf-8")
+        (self._out / folder / f"{self.spec.name}{suffix}").write_text(text, encoding="utf-8")

@@ -11,21 +11,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from bhtbp_paper.page import COLUMN, FULL_WIDTH, Page
-from bhtbp_paper.results import SETTING
+from bhtbp_paper.analysis.results import SETTING
+from bhtbp_paper.config.axes import AXES
+from bhtbp_paper.plots.page import COLUMN, FULL_WIDTH, Page
 
-SYMBOLS = {
-    "variant": "variant",
-    "n": "$N$",
-    "rate": "$M/N$",
-    "q": "$q$",
-    "x_min": r"$x_{\min}$",
-    "snr_db": "SNR",
-    "n_d": "$N_d$",
-    "column_weight": "$L$",
-}
-AXIS_LABELS = SYMBOLS | {
-    "snr_db": "SNR (dB)",
+SYMBOLS = {name: axis.symbol for name, axis in AXES.items()}
+AXIS_LABELS = {name: axis.label for name, axis in AXES.items()} | {
     "success": "Success rate",
     "nmse": "Normalised MSE",
     "entropy": "Mean entropy (bits)",
@@ -64,7 +55,7 @@ def describe(setting: dict[str, Any]) -> str:
     def one(key: str, value: Any) -> str:
         if key == "snr_db":
             return "no noise" if math.isinf(value) else f"{value:g} dB"
-        return f"variant {value}" if key == "variant" else f"{SYMBOLS[key]} = {value:g}"
+        return f"{key} {value}" if isinstance(value, str) else f"{SYMBOLS[key]} = {value:g}"
 
     return ", ".join(one(key, value) for key, value in setting.items())
 
@@ -85,7 +76,7 @@ def solver_curves(page: Page, axes: Axes, rows: pd.DataFrame, along: str) -> Non
     metric = rows["metric"].iloc[0]
     for place, (solver, own) in enumerate(rows.groupby("solver", sort=False)):
         curve(axes, own, along, **page.style(str(solver)), zorder=3 - place / 100)
-    axes.set(xlabel=AXIS_LABELS[along], ylabel=AXIS_LABELS[metric])
+    axes.set(xlabel=AXIS_LABELS[along], ylabel=AXIS_LABELS.get(metric, metric))
     if metric == "success":
         axes.set_ylim(-0.03, 1.03)
     elif metric != "iterations" and (rows["value"] > 0).any():

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from bhtbp.grid import Grid
-from bhtbp_paper.page import Page
+from bhtbp.engines.sampled.grid import Grid
+from bhtbp_paper.analysis.results import select
 from bhtbp_paper.plots import parts
-from bhtbp_paper.results import select
+from bhtbp_paper.plots.page import Page
 
 
 def draw(page: Page) -> None:

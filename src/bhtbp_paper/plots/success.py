@@ -9,10 +9,10 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from bhtbp.problem import Array
-from bhtbp_paper.measures import printed_bound, true_bound
-from bhtbp_paper.page import Page
+from bhtbp_paper.analysis.measures import printed_bound, true_bound
+from bhtbp_paper.analysis.results import select
 from bhtbp_paper.plots import parts
-from bhtbp_paper.results import select
+from bhtbp_paper.plots.page import Page
 
 _FILLS = ("full", "none", "left", "bottom", "top")  # from the largest x_min down
 _SNRS = np.arange(0, 60.1, 0.5)

@@ -1,19 +1,15 @@
 """The plot for any sweep: each metric against the value that varies most, a panel for the rest."""
 
-from bhtbp_paper.errors import UserError
-from bhtbp_paper.page import Page
+from bhtbp_paper.analysis.results import SETTING
+from bhtbp_paper.config.plots import sweep_layout
 from bhtbp_paper.plots import parts
-
-MAX_PANELS = 48
+from bhtbp_paper.plots.page import Page
 
 
 def draw(page: Page) -> None:
     points = page.points
-    numeric = parts.varying(points, besides=["variant"])
-    along = max(numeric, key=lambda key: points[key].nunique(), default="snr_db")
-    panels = parts.panels(points, ["metric", *parts.varying(points, besides=[along])])
-    if len(panels) > MAX_PANELS:
-        raise UserError(f"{page.target} would have {len(panels)} panels; the limit is {MAX_PANELS}")
+    along, keys = sweep_layout({axis: points[axis].nunique() for axis in SETTING})
+    panels = parts.panels(points, ["metric", *keys])
     figure, axes = parts.grid(len(panels), 2 if len(panels) in (2, 4) else 3, 2.2)
     for number, (panel, (setting, rows)) in enumerate(zip(axes, panels, strict=True)):
         parts.solver_curves(page, panel, rows, along)

@@ -4,9 +4,10 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from bhtbp_paper import intervals, measures, text
-from bhtbp_paper.page import Page
-from bhtbp_paper.results import Results, select
+from bhtbp_paper.analysis import intervals, measures
+from bhtbp_paper.analysis.results import Results, select
+from bhtbp_paper.base import text
+from bhtbp_paper.plots.page import Page
 
 # Complexity, prior and technique, as Table I of the paper states them.
 _STATED = {
@@ -25,10 +26,10 @@ def algorithms(page: Page) -> None:
     facts, times = [], []
     for solver, rows in page.results.timings(page.target).groupby("solver", sort=False):
         style, (complexity, *model) = (
-            page.spec["styles"][solver],
+            page.spec.looks[str(solver)],
             _STATED.get(str(solver), ("",) * 3),
         )
-        facts.append([style["label"], complexity, _MATRICES[style["matrix"]], *model])
+        facts.append([style.label, complexity, _MATRICES[page.spec.matrices[str(solver)]], *model])
         times.append([solver, *intervals.median(rows["seconds"].to_numpy()), len(rows)])
     header = ["Algorithm", "Complexity", "Matrix", "Prior", "Technique"]
     page.write(".csv", text.as_csv([name.lower() for name in header], facts))

@@ -1,29 +1,16 @@
 """claims.csv, and the report that sits beside the figures."""
 
-import math
 from collections.abc import Iterator
 from itertools import groupby
 
-from bhtbp_paper import text
+from bhtbp_paper.base import text
 from bhtbp_paper.claims import causes, remarks
 from bhtbp_paper.claims.catalogue import CLAIMS, VARIANTS, Finding, judge_all
-from bhtbp_paper.claims.verdict import MIN_TRIALS, REPRODUCED, VERDICTS, deciding
-from bhtbp_paper.page import Page
+from bhtbp_paper.claims.verdict import MIN_TRIALS, REPRODUCED, VERDICTS
 from bhtbp_paper.plots import tables
+from bhtbp_paper.plots.page import Page
 
-_COLUMNS = [
-    "claim",
-    "section",
-    "variant",
-    "statement",
-    "paper",
-    "measured",
-    "low",
-    "high",
-    "verdict",
-]
 _PARTS_SHOWN = 3
-_WITH_COMPANIONS = ("mse.", "success.")
 
 _OPENING = """\
 # Results
@@ -40,18 +27,7 @@ The paper's plots were not available to us, so the comparison is with its text a
 """
 
 
-def verdicts(page: Page) -> None:
-    rows = []
-    for finding in judge_all(page.results, page.sigma_x):
-        claim, part = CLAIMS[finding.number], deciding(finding.parts)
-        needed = f"{part.quantity}: {part.requirement}" if part else "its setting was not run"
-        estimate = part.estimate if part else [math.nan] * 3
-        about = [finding.number, claim.section, finding.variant, claim.statement]
-        rows.append([*about, needed, *estimate, finding.verdict])
-    page.write(".csv", text.as_csv(_COLUMNS, rows))
-
-
-def readme(page: Page) -> None:
+def write(page: Page) -> None:
     findings = judge_all(page.results, page.sigma_x)
     by_claim = {number: list(own) for number, own in groupby(findings, lambda f: f.number)}
     blocks = [_OPENING, *_summary(findings, by_claim), *_gallery(page), *_failures(page, by_claim)]
@@ -88,21 +64,19 @@ def _summary(findings: list[Finding], by_claim: dict[int, list[Finding]]) -> Ite
 
 def _gallery(page: Page) -> Iterator[str]:
     yield "## Figures and tables"
-    for target, entry in page.spec["contents"]:
-        name, plot, variants = entry["name"], entry["plot"], page.spec["variants"][target]
+    for entry in page.spec.contents:
+        target, name, plot = entry.target, entry.name, entry.plot
         if plot.startswith("report."):
             continue
         yield f"### {_heading(target, name)}"
-        yield text.markdown(entry["caption"])
+        yield text.markdown(entry.caption)
         files = [f"{name}.{suffix}" for suffix in ("md", "csv", "tex")]
         if plot == "tables.thresholds":
             yield text.as_markdown(*tables.threshold_table(page.results))
         elif not plot.startswith("tables."):
-            stems = [name]
-            if plot.startswith(_WITH_COMPANIONS):
-                stems = [name if v == "paper" else f"{name}_{v}" for v in variants]
+            stems = [file.removesuffix(".png") for file in entry.files if file.endswith(".png")]
             yield from (f"![{stem}]({stem}.png)" for stem in stems)
-            files = [f"{stem}.pdf" for stem in stems] + [f"{name}.csv"] * bool(variants)
+            files = [f for f in entry.files if f.endswith((".pdf", ".csv"))]
         yield from map(text.markdown, remarks.about(target, page.results, page.sigma_x))
         links = " · ".join(f"[{file}]({file})" for file in files)
         yield f"`./run snakemake {target} --cores 32` · {links}"

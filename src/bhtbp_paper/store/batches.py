@@ -1,32 +1,39 @@
-"""The cache's two kinds of entry. docs/formats.md describes them.
-
-A *batch* is a file of consecutive trials of one task. A *product* is a folder of files made from
-batches: a summary, or a rendered figure. Both carry checksums, so damage never goes unnoticed.
-"""
+"""A batch is a file of consecutive trials of one task, under a checksum."""
 
 import json
 import re
-import shutil
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from bhtbp_paper.files import checksum, temporary_beside, write_whole
+from bhtbp_paper.base.files import parsed, read_checked, with_checksum, write_whole
+from bhtbp_paper.base.records import to_json
+from bhtbp_paper.store.layout import CACHE_FORMAT
 
-FORMAT = 1
-SEAL = "contents.json"
-_BATCH_NAME = re.compile(r"(\d+)-(\d+)\.jsonl")
+_NAME = re.compile(r"(\d+)-(\d+)\.jsonl")
 
 Record = dict[str, dict[str, Any]]  # one trial, by read-out
 
 
 @dataclass(frozen=True)
 class Batch:
+    path: Path
     trials: range
     seconds: float  # of CPU time, for all its trials
+    revision: int  # where batches overlap, the highest counts
     body: bytes  # a line of JSON for each trial
+
+    @classmethod
+    def read(cls, path: Path) -> "Batch | None":
+        line, _, body = (read_checked(path, CACHE_FORMAT) or b"").partition(b"\n")
+        header = parsed(line)
+        if not isinstance(header, dict) or not {"key", "first", "last", "task"} <= header.keys():
+            return None
+        # A sound file under another's name is as wrong as a garbled one.
+        if path.parts[-2:] != (header["key"], f"{header['first']}-{header['last']}.jsonl"):
+            return None
+        trials = range(header["first"], header["last"] + 1)
+        return cls(path, trials, header["seconds"], header.get("revision", 0), body)
 
 
 class TaskFolder:
@@ -37,12 +44,12 @@ class TaskFolder:
         self.batches: list[Batch] = []
         self.damaged: list[Path] = []
         for file in sorted(path.iterdir()) if path.is_dir() else []:
-            if match := _BATCH_NAME.fullmatch(file.name):
-                batch = self._read(file, range(int(match[1]), int(match[2]) + 1))
-                if batch:
-                    self.batches.append(batch)
-                else:
-                    self.damaged.append(file)
+            try:
+                if _NAME.fullmatch(file.name):
+                    batch = Batch.read(file)
+                    self.batches.append(batch) if batch else self.damaged.append(file)
+            except FileNotFoundError:  # another job has just replaced it
+                continue
 
     def gaps(self, wanted: range) -> list[range]:
         """The runs of `wanted` trials that no sound batch holds."""
@@ -52,74 +59,27 @@ class TaskFolder:
             start = max(start, held.stop)
         return [gap for gap in [*gaps, range(start, wanted.stop)] if gap]
 
+    def seconds_per_trial(self) -> float | None:
+        count = sum(len(batch.trials) for batch in self.batches)
+        return sum(batch.seconds for batch in self.batches) / count if count else None
+
     def records(self) -> dict[int, Record]:
         return {
             trial: json.loads(line)
-            for batch in self.batches
+            for batch in sorted(self.batches, key=lambda batch: batch.revision)
             for trial, line in zip(batch.trials, batch.body.splitlines(), strict=True)
         }
 
     def store(self, first: int, records: list[Record], seconds: float, spec: Any) -> None:
+        """These take the place of any earlier records of the same trials."""
         last = first + len(records) - 1
+        earlier = [b for b in self.batches if b.trials[0] <= last and first <= b.trials[-1]]
         header = {"key": self.path.name, "first": first, "last": last, "seconds": seconds}
-        lines = [json.dumps(line) + "\n" for line in (header | {"task": spec}, *records)]
-        content = "".join(lines).encode()
-        seal = json.dumps({"format": FORMAT, "sha256": checksum(content)}) + "\n"
-        write_whole(self.path / f"{first}-{last}.jsonl", seal.encode() + content)
-
-    def _read(self, file: Path, trials: range) -> Batch | None:
-        seal, _, content = file.read_bytes().partition(b"\n")
-        if _parsed(seal) != {"format": FORMAT, "sha256": checksum(content)}:
-            return None
-        line, _, body = content.partition(b"\n")
-        header = json.loads(line)
-        # A sound file under another's name is as wrong as a garbled one.
-        in_place = (header["key"], header["first"], header["last"] + 1) == (
-            self.path.name,
-            trials.start,
-            trials.stop,
-        )
-        return Batch(trials, header["seconds"], body) if in_place else None
-
-
-@contextmanager
-def new_product(path: Path) -> Iterator[Path]:
-    """Yield a folder to fill, then seal it and move it to `path`."""
-    folder = temporary_beside(path)
-    folder.mkdir(parents=True)
-    try:
-        yield folder
-        seal = {"format": FORMAT, "key": path.name, "files": _checksums(folder)}
-        (folder / SEAL).write_text(json.dumps(seal, indent=1))
-        shutil.rmtree(path, ignore_errors=True)
-        folder.rename(path)
-    finally:
-        shutil.rmtree(folder, ignore_errors=True)
-
-
-def product_files(path: Path) -> dict[str, str] | None:
-    """A product's files with their checksums, or None if it is absent or damaged."""
-    if not (path / SEAL).is_file():
-        return None
-    files = _checksums(path)
-    sound = _parsed((path / SEAL).read_bytes()) == {
-        "format": FORMAT,
-        "key": path.name,
-        "files": files,
-    }
-    return files if sound else None
-
-
-def _checksums(folder: Path) -> dict[str, str]:
-    return {
-        file.relative_to(folder).as_posix(): checksum(file.read_bytes())
-        for file in sorted(folder.rglob("[!.]*"))
-        if file.is_file() and file.name != SEAL
-    }
-
-
-def _parsed(text: bytes) -> Any:
-    try:
-        return json.loads(text)
-    except ValueError:
-        return None
+        if earlier:
+            header["revision"] = 1 + max(batch.revision for batch in earlier)
+        content = "".join(to_json(line) + "\n" for line in (header | {"task": spec}, *records))
+        path = self.path / f"{first}-{last}.jsonl"
+        write_whole(path, with_checksum(content.encode(), CACHE_FORMAT))
+        for batch in earlier:
+            if batch.path != path and first <= batch.trials[0] and batch.trials[-1] <= last:
+                batch.path.unlink(missing_ok=True)

@@ -1,93 +1,117 @@
-"""Copy a finished figure to `figures_dir`, and record in manifest.json where it came from."""
+"""manifest.json: for each published figure, its files and the config and code that made them."""
 
-import fcntl
-import json
-import os
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from bhtbp_paper import cache
-from bhtbp_paper.errors import UserError
-from bhtbp_paper.files import checksum, write_whole
+from bhtbp_paper.base.errors import UserError
+from bhtbp_paper.base.files import checksum, parsed, write_whole
+from bhtbp_paper.base.records import digest, from_plain, to_json
+from bhtbp_paper.store.layout import MANIFEST, TRIALS
 
-FORMAT = 1
-NAME = "manifest.json"
+FORMAT = 2
 
 
-def read(figures_dir: Path) -> dict[str, Any]:
-    """The manifest, or an empty one if there is none that can be read."""
+@dataclass(frozen=True)
+class Entry:
+    key: str
+    seed: int
+    trials: int | None  # the config's cap
+    python: str
+    libraries: dict[str, str]
+    modules: dict[str, str]
+    config: str | None = None  # a key of `Manifest.configs`; None if format 1 has lost it
+    files: dict[str, str] = field(default_factory=dict)  # with their checksums
+    uses: dict[str, str | None] = field(default_factory=dict)  # other figures' `results`
+    outdated: tuple[str, ...] = ()  # those of `uses` whose results have since been replaced
+    redrawn: bool = False
+
+    @property
+    def results(self) -> str | None:
+        """The checksum of its trials, if it has any."""
+        folder = TRIALS.partition("{}")[0]
+        return next((value for name, value in self.files.items() if name.startswith(folder)), None)
+
+    def altered(self, figures_dir: Path) -> list[str]:
+        """Its files that are missing, or no longer as they were published."""
+        return [
+            name
+            for name, expected in self.files.items()
+            if not (figures_dir / name).is_file()
+            or checksum((figures_dir / name).read_bytes()) != expected
+        ]
+
+
+@dataclass
+class Manifest:
+    figures: dict[str, Entry] = field(default_factory=dict)
+    configs: dict[str, dict[str, Any]] = field(default_factory=dict)  # the latest run's is last
+
+    def config_of(self, target: str) -> dict[str, Any] | None:
+        return self.configs.get(self.figures[target].config or "")
+
+    def add(self, target: str, entry: Entry, config: dict[str, Any] | None) -> None:
+        self.figures[target] = replace(entry, config=digest(config) if config else None)
+        if config:
+            self.configs.pop(digest(config), None)
+            self.configs[digest(config)] = config
+
+    def results_of(self, target: str) -> str | None:
+        return self.figures[target].results if target in self.figures else None
+
+    def write(self, figures_dir: Path) -> None:
+        used = {entry.config for entry in self.figures.values()}
+        configs = {key: config for key, config in self.configs.items() if key in used}
+        latest = [{}, *configs.values()][-1]
+        plain = {"format": FORMAT, "seed": latest.get("seed"), "config": latest}
+        plain |= {"figures": dict(sorted(self.figures.items())), "configs": configs}
+        write_whole(figures_dir / MANIFEST, (to_json(plain, indent=1) + "\n").encode())
+
+
+def read(figures_dir: Path) -> Manifest:
+    """Of any format so far. It is empty if there is none."""
+    path = figures_dir / MANIFEST
+    if not path.exists():
+        return Manifest()
+    plain = parsed(path.read_bytes())
     try:
-        manifest = json.loads((figures_dir / NAME).read_bytes())
-        version, _ = manifest["format"], manifest["figures"].keys()
-    except (OSError, ValueError, KeyError, TypeError, AttributeError):
-        return {"format": FORMAT, "figures": {}}
-    if version != FORMAT:
-        raise UserError(f"{figures_dir / NAME} has format {version}, which needs a newer bhtbp")
+        if plain["format"] > FORMAT:
+            raise UserError(f"{path} has format {plain['format']}, which needs a newer bhtbp")
+        figures = {target: from_plain(Entry, entry) for target, entry in plain["figures"].items()}
+        if plain["format"] == 1:
+            return _from_format_1(figures, plain["config"])
+        return Manifest(figures, dict(plain["configs"]))
+    except (KeyError, TypeError, AttributeError, ValueError):
+        raise UserError(
+            f"{path} is damaged, or is not bhtbp's; restore it, move it away, or choose another "
+            "figures_dir"
+        ) from None
+
+
+def _from_format_1(figures: dict[str, Entry], latest: dict[str, Any]) -> Manifest:
+    """Format 1 kept only the latest run's config. It is taken for every figure's, unless one that
+    has no trials, and whose key can therefore be recomputed, shows that runs were mixed."""
+    fits = {
+        target: entry.key == _format_1_key(target, entry, latest)
+        for target, entry in figures.items()
+        if latest["figures"].get(target, {}).get("plot", "").startswith("diagrams.")
+    }
+    manifest = Manifest()
+    for target, entry in figures.items():
+        described = latest["figures"].get(target)
+        same_run = (entry.seed, entry.trials) == (latest["seed"], latest["trials"])
+        known = described and fits.get(target, all(fits.values()))
+        # The seed and the cap are the entry's own in any case.
+        config = latest if same_run else latest | {"seed": entry.seed, "trials": entry.trials}
+        used = described["uses"] if described else []
+        uses = {other: figures[other].results for other in used if other in figures}
+        manifest.add(target, replace(entry, uses=uses), config if known else None)
     return manifest
 
 
-def is_published(figures_dir: Path, entry: dict[str, Any] | None, provenance: Any) -> bool:
-    """Whether `entry` has this provenance, and its files are as they were published."""
-    if entry is None or {**entry, "files": None} != {**provenance, "files": None}:
-        return False
-    return all(
-        (figures_dir / name).is_file() and checksum((figures_dir / name).read_bytes()) == expected
-        for name, expected in entry["files"].items()
-    )
-
-
-def publish(
-    figures_dir: Path, target: str, products: list[Path], provenance: Any, config: Any
-) -> None:
-    sources: dict[str, Path] = {}
-    files: dict[str, str] = {}
-    for product in products:
-        listed = cache.product_files(product)
-        if listed is None:
-            raise UserError(f"{product} is damaged; run the same command again to rebuild it")
-        sources |= dict.fromkeys(listed, product)
-        files |= listed
-
-    figures_dir.mkdir(parents=True, exist_ok=True)
-    lock = os.open(figures_dir, os.O_RDONLY)
-    try:
-        fcntl.flock(lock, fcntl.LOCK_EX)  # figures are published side by side
-        entries = read(figures_dir)["figures"]
-        for name, product in sources.items():
-            write_whole(figures_dir / name, (product / name).read_bytes())
-        _remove_outdated(figures_dir, entries.get(target, {}).get("files", {}), files)
-        entries[target] = {**provenance, "files": files}
-        manifest = {
-            "format": FORMAT,
-            "seed": config["seed"],
-            "config": config,
-            "figures": dict(sorted(entries.items())),
-        }
-        _write(figures_dir, manifest)
-    finally:
-        os.close(lock)
-
-
-def replace_drawings(figures_dir: Path, drawings: dict[str, dict[str, bytes]]) -> None:
-    """Store redrawn files, by target and name. An entry whose files change is marked as redrawn."""
-    manifest = read(figures_dir)
-    for target, files in drawings.items():
-        entry = manifest["figures"][target]
-        for name, content in files.items():
-            write_whole(figures_dir / name, content)
-            if entry["files"].get(name) != checksum(content):
-                entry["files"][name], entry["redrawn"] = checksum(content), True
-    _write(figures_dir, manifest)
-
-
-def _write(figures_dir: Path, manifest: dict[str, Any]) -> None:
-    write_whole(figures_dir / NAME, (json.dumps(manifest, indent=1) + "\n").encode())
-
-
-def _remove_outdated(figures_dir: Path, before: dict[str, str], now: dict[str, str]) -> None:
-    """A companion figure that is no longer drawn must not linger beside the new results."""
-    for name in before.keys() - now.keys():
-        path = (figures_dir / name).resolve()
-        ours = path.is_relative_to(figures_dir.resolve()) and path.is_file()
-        if ours and checksum(path.read_bytes()) == before[name]:
-            path.unlink()
+def _format_1_key(target: str, entry: Entry, config: dict[str, Any]) -> str:
+    figure = config["figures"][target]
+    spec = {"target": target, "name": figure["name"], "names": {}, "summaries": [], "styles": {}}
+    spec |= {key: config[key] for key in ("sigma_x", "defaults")}
+    code = {"modules": entry.modules, "libraries": entry.libraries}
+    return digest([1, figure["plot"].partition(".")[2], spec, code])

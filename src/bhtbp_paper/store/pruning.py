@@ -1,85 +1,72 @@
-"""See what is cached, and prune what no config needs."""
+"""Find what the cache no longer needs. A file counts only if a checksum proves it to be ours."""
 
-import re
-import shutil
-from collections.abc import Iterable, Iterator
+import contextlib
+from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
 
-from bhtbp_paper import text
-from bhtbp_paper.config import Config
-from bhtbp_paper.plan import Plan
-from bhtbp_paper.run import Run
-from bhtbp_paper.tasks import Point
-
-_KEY = re.compile(r"[0-9a-f]{20}(\.json)?")
-_DRAFT = re.compile(r"\..+\.[0-9a-f]{8}\.tmp")
+from bhtbp_paper.base.files import checksum, is_draft, parsed, read_checked
+from bhtbp_paper.base.records import digest
+from bhtbp_paper.store import artifacts, layout
+from bhtbp_paper.store.batches import Batch
 
 
-def status(config: Config) -> None:
-    run = Run(Plan(config))
-    points = {target: own for target, own in run.plan.points.items() if own}
-    points["all (shared trials once)"] = [point for own in points.values() for point in own]
-    header = ["Target", "Trials", "Cached", "CPU minutes spent", "CPU minutes to go (estimate)"]
-    print(text.as_markdown(header, [[name, *_progress(run, own)] for name, own in points.items()]))
-    for folder in run.folders.values():
-        for file in folder.damaged:
-            print(f"damaged, to be recomputed: {file}")
-    unneeded = _megabytes(_unneeded(run.cache_dir, [run]))
-    print(f"{run.cache_dir}: {_megabytes([run.cache_dir])} MB, {unneeded} MB not for this config")
+def unneeded(cache_dir: Path, needed: Collection[str]) -> dict[Path, list[Path]]:
+    """The entries whose paths within `cache_dir` are not `needed`, each with our files in it."""
+    found: dict[Path, list[Path]] = {}
+    modules = [folder for folder in _children(cache_dir) if folder.name not in _OWN_FOLDERS]
+    for task in _children(*modules):
+        spare = task.relative_to(cache_dir).as_posix() not in needed
+        batches = (file for file in _children(task) if file.suffix == ".jsonl" and file.is_file())
+        found[task] = [file for file in batches if spare and Batch.read(file)]
+        found |= {file: [file] for file in _children(task) if is_draft(file)}
+    for entry in _children(*_children(cache_dir / layout.SUMMARIES, cache_dir / layout.DRAWINGS)):
+        if is_draft(entry):
+            found[entry] = list(_files(entry))
+        elif entry.relative_to(cache_dir).as_posix() not in needed:
+            found[entry] = _artifact_files(entry)
+    jobs, plans = cache_dir / layout.JOBS, cache_dir / layout.OLD_PLANS
+    found[jobs] = [file for file in _files(jobs) if is_draft(file) or _is_job(file)]
+    found[plans] = [file for file in _files(plans) if _is_old_plan(file)]
+    return {entry: files for entry, files in sorted(found.items()) if files}
 
 
-def _progress(run: Run, points: list[Point]) -> list[str]:
-    needs: dict[str, int] = {}
-    for point in points:
-        needs[point.task.key] = max(point.trials, needs.get(point.task.key, 0))
-    cached, spent, to_go = 0, 0.0, 0.0
-    for key, wanted in needs.items():
-        folder = run.folders[key]
-        missing = sum(map(len, folder.gaps(range(wanted))))
-        timed = sum(len(batch.trials) for batch in folder.batches)
-        # What this task's own trials took is a better guide than the config's rough figure.
-        each = (
-            sum(b.seconds for b in folder.batches) / timed if timed else run.plan.tasks[key].seconds
-        )
-        cached, spent = cached + wanted - missing, spent + each * (wanted - missing)
-        to_go += each * missing
-    return [f"{sum(needs.values()):,}", f"{cached:,}", f"{spent / 60:.1f}", f"{to_go / 60:.1f}"]
+def delete(entry: Path, files: Iterable[Path]) -> None:
+    """The files, and the folders that this leaves empty."""
+    for file in files:
+        file.unlink()
+        with contextlib.suppress(OSError):
+            for folder in file.parents:
+                if folder.is_relative_to(entry):
+                    folder.rmdir()
 
 
-def prune(config: Config, others: list[Config], delete: bool) -> None:
-    runs = [Run(Plan(kept)) for kept in (config, *others)]
-    unneeded = list(_unneeded(runs[0].cache_dir, runs))
-    size = _megabytes(unneeded)
-    for path in unneeded:
-        print(path)
-        if delete:
-            shutil.rmtree(path) if path.is_dir() else path.unlink()
-    outcome = "deleted" if delete else "can go; add --delete to delete them"
-    print(f"{len(unneeded)} entries ({size} MB) {outcome}")
+_OWN_FOLDERS = (layout.SUMMARIES, layout.DRAWINGS, layout.JOBS, layout.REPLACED)
 
 
-def _unneeded(cache_dir: Path, runs: list[Run]) -> Iterator[Path]:
-    """Only what has the shape of a cache entry, in case `cache_dir` holds other things too."""
-    needed = {f"_plans/{Path(run.orders_path).name}" for run in runs}
-    for plan in (run.plan for run in runs):
-        needed |= {task.directory for task in plan.tasks.values()}
-        needed |= {*map(plan.summary_path, plan.summaries), *map(plan.render_path, plan.renders)}
-
-    shelves = [*cache_dir.glob("*"), *cache_dir.glob("_summaries/*"), *cache_dir.glob("_figures/*")]
-    for shelf in sorted(s for s in shelves if s.is_dir() and s.name != "_published"):
-        for entry in sorted(shelf.iterdir()):
-            if entry.relative_to(cache_dir).as_posix() in needed:
-                yield from (draft for draft in entry.glob(".*") if _DRAFT.fullmatch(draft.name))
-            elif _DRAFT.fullmatch(entry.name) or (_KEY.fullmatch(entry.name) and _is_ours(entry)):
-                yield entry
+def _children(*folders: Path) -> list[Path]:
+    """Links are never followed."""
+    real = (folder for folder in folders if folder.is_dir())
+    return [child for folder in real for child in folder.iterdir() if not child.is_symlink()]
 
 
-def _is_ours(entry: Path) -> bool:
-    if entry.parent.name == "_plans" or entry.parent.parent.name in ("_summaries", "_figures"):
-        return True
-    return entry.is_dir() and all(file.suffix in (".jsonl", ".tmp") for file in entry.iterdir())
+def _files(folder: Path) -> Iterator[Path]:
+    for child in _children(folder):
+        yield from [child] if child.is_file() else _files(child)
 
 
-def _megabytes(paths: Iterable[Path]) -> str:
-    files = (file for path in paths for file in (path, *path.rglob("*")) if file.is_file())
-    return f"{sum(file.stat().st_size for file in files) / 1e6:.1f}"
+def _artifact_files(folder: Path) -> list[Path]:
+    listed = artifacts.listed(folder)
+    if listed is None:
+        return []
+    names = {file: file.relative_to(folder).as_posix() for file in _files(folder)}
+    ours = [file for file, name in names.items() if listed.get(name) == checksum(file.read_bytes())]
+    return [*ours, folder / artifacts.CONTENTS]
+
+
+def _is_job(file: Path) -> bool:
+    return file.suffix == ".json" and read_checked(file, layout.CACHE_FORMAT) is not None
+
+
+def _is_old_plan(file: Path) -> bool:
+    content = file.read_bytes() if file.suffix == ".json" else b""
+    return parsed(content) is not None and file.stem == digest(content.decode(errors="replace"))

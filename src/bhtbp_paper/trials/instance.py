@@ -7,43 +7,24 @@ see the same draws, curves are paired, and no result depends on how trials are s
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 
-from bhtbp import matrices
-from bhtbp.prior import Prior
+from bhtbp.priors.dented_slab import DentedSlab
 from bhtbp.problem import Array, Matrix, Problem
+from bhtbp_paper.trials.spec import Setting
 
-_MATRICES: dict[str, Callable[..., Matrix]] = {
-    "ldpc": matrices.ldpc_matrix,
-    "frame": matrices.low_density_frame,
-    "gaussian": matrices.gaussian_matrix,
-}
-
-
-@dataclass(frozen=True)
-class Setting:
-    seed: int
-    n: int
-    m: int
-    column_weight: int
-    matrix: str
-    q: float
-    sigma_x: float
-    x_min: float
-    snr_db: float | None  # None: no noise
-    clamped_signal: bool
-    trial_noise: bool
+_KEPT_BYTES = 160 * 2**20  # of matrices, which a job's next setting is likely to need again
 
 
 @dataclass(frozen=True)
 class Signal:
     x: Array
-    prior: Prior
-    expected_energy: float | None  # E‖X‖², or None for a signal that is not random
+    prior: DentedSlab  # what solvers are told
+    expected_energy: float | None = None  # E‖X‖², where it is known
     watched: int | None = None  # an unknown whose posterior is of interest
     pictured: bool = False  # whether the first trial's estimates are kept
+    slab: Callable[[Array], Array] | None = None  # the nonzeros' density, if not the prior's
 
 
 @dataclass(frozen=True)
@@ -52,17 +33,24 @@ class Instance:
     signal: Signal
 
 
-def draw_instance(
-    setting: Setting, trial: int, draw: Callable[[Setting, np.random.Generator], Signal]
-) -> Instance:
-    phi = _matrix(setting.matrix, setting.m, setting.n, setting.column_weight, setting.seed)
-    phi = phi.copy()  # or a solver that wrote to it would change the later trials
+Draw = Callable[[Setting, np.random.Generator], Signal | Instance]
+Build = Callable[[int, int, int, np.random.Generator], Matrix]
+
+_kept: dict[tuple[object, ...], tuple[Matrix, int]] = {}
+
+
+def draw_instance(setting: Setting, trial: int, draw: Draw, build: Build) -> Instance:
     signal = draw(setting, _stream(setting.seed, "signal", setting.n, trial))
+    if isinstance(signal, Instance):  # it comes with its own matrix and noise
+        return signal
+    phi = _matrix(setting, trial % setting.matrices, build)
     clean = phi @ signal.x
 
-    # Equation 25, with E‖ΦX‖² = L·E‖X‖².
+    # Equation 25, with E‖ΦX‖² = L·E‖X‖² for columns of mean energy L.
     if setting.trial_noise or signal.expected_energy is None:
         energy = float(clean @ clean)
+    elif setting.matrix == "own":
+        energy = float(Problem(phi, clean).column_energies().mean()) * signal.expected_energy
     else:
         energy = setting.column_weight * signal.expected_energy
     snr = math.inf if setting.snr_db is None else 10 ** (setting.snr_db / 10)
@@ -74,9 +62,17 @@ def draw_instance(
     return Instance(problem, signal)
 
 
-@lru_cache(maxsize=1)
-def _matrix(kind: str, m: int, n: int, column_weight: int, seed: int) -> Matrix:
-    return _MATRICES[kind](m, n, column_weight, _stream(seed, kind, m, n, column_weight))
+def _matrix(setting: Setting, number: int, build: Build) -> Matrix:
+    sizes = setting.m, setting.n, setting.column_weight
+    key = (build, setting.seed, *sizes, number)
+    if key not in _kept:
+        later = [number] if number else []  # the first draw is the only one of `matrices: 1`
+        phi = build(*sizes, _stream(setting.seed, setting.matrix, *sizes, *later))
+        held = sum(size for _, size in _kept.values())
+        while _kept and held > _KEPT_BYTES:
+            held -= _kept.pop(next(iter(_kept)))[1]
+        _kept[key] = phi, 12 * phi.size
+    return _kept[key][0].copy()  # or a solver that wrote to it would change the later trials
 
 
 def _stream(seed: int, purpose: str, *numbers: int) -> np.random.Generator:

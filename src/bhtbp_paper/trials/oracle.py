@@ -6,7 +6,7 @@ from bhtbp import theory
 from bhtbp.lmmse import lmmse
 from bhtbp.problem import Result
 from bhtbp_paper.trials.instance import Instance
-from bhtbp_paper.trials.outcome import Outcome
+from bhtbp_paper.trials.scores import Outcome
 
 
 def run(instance: Instance) -> dict[str, Outcome]:

@@ -6,10 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from bhtbp import detection, metrics
-from bhtbp.solvers.sampled import decode
+from bhtbp import metrics
+from bhtbp.engines.sampled.grid import HALF_WIDTH
+from bhtbp.engines.sampled.options import Options
+from bhtbp.problem import Array, Problem, Result
+from bhtbp.solvers.sampled import Decoding, decode
 from bhtbp_paper.trials.instance import Instance
-from bhtbp_paper.trials.outcome import Outcome
+from bhtbp_paper.trials.scores import Outcome
 
 _SMALLEST_MASS = 1e-4  # that is kept of a watched posterior
 
@@ -19,43 +22,60 @@ def run(
     *,
     n_d: int,
     differences: Sequence[str],
-    max_iterations: int = 60,
-    min_iterations: int = 1,
-    tolerance: float = 1e-5,
-    damping: float = 0.5,
-    padding: int = 1,
+    max_iterations: int = Options.max_iterations,
+    min_iterations: int = Options.min_iterations,
+    tolerance: float = Options.tolerance,
+    damping: float = Options.damping,
+    padding: int = Options.padding,
+    matching_slab: bool = False,
+    inner_rows: bool = False,
 ) -> dict[str, Outcome]:
-    start = time.process_time()
-    decoding = decode(
-        instance.problem,
+    """With `matching_slab` the decoder is given the signal's own density. With `inner_rows` it
+    gets only the measurements that lie within the grid."""
+    options = Options.of(
+        differences,
         n_d=n_d,
-        differences=differences,
         max_iterations=max_iterations,
         min_iterations=min_iterations,
         tolerance=tolerance,
         damping=damping,
         padding=padding,
     )
-    decoded = time.process_time()
-    bht = decoding.bht_bp()
-    tested = time.process_time()
-    cs = decoding.cs_bp()
-    cs_seconds = decoded - start + time.process_time() - tested
+    problem = _within_grid(instance.problem) if inner_rows else instance.problem
+    start = time.process_time()
+    decoding = decode(problem, options, slab=instance.signal.slab if matching_slab else None)
+    decoded = time.process_time() - start
+
+    outcomes = {}
+    for name, read in {
+        "bht-bp": decoding.bht_bp,
+        "cs-bp": decoding.cs_bp,
+        "cs-bp-mean": decoding.cs_bp_mean,
+    }.items():
+        start = time.process_time()
+        outcomes[name] = Outcome(read(), decoded + time.process_time() - start)
 
     x, watched = instance.signal.x, instance.signal.watched
-    peaks = detection.map_estimate(decoding.posterior, decoding.grid.points)
-    scores = {
+    bht, cs = outcomes["bht-bp"].result, outcomes["cs-bp"].result
+    scores, detail = posterior_scores(decoding, bht, cs, x), None
+    if watched is not None and bht.support_probability is not None:
+        scores["watched_value"] = x[watched]
+        scores["watched_probability"] = bht.support_probability[watched]
+        scores["watched_by_map"] = int(cs.support[watched])
+        posterior = decoding.posterior[watched].astype(float)
+        detail = np.where(posterior >= _SMALLEST_MASS, posterior.round(5), 0.0)
+    return outcomes | {"bht-bp": replace(outcomes["bht-bp"], scores=scores, detail=detail)}
+
+
+def posterior_scores(decoding: Decoding, bht: Result, cs: Result, x: Array) -> dict[str, float]:
+    return {
         "entropy": metrics.mean_entropy(decoding.posterior),
-        "peak_misses": int(np.sum(np.abs(peaks - x) > decoding.grid.step)),
+        "peak_misses": int(np.sum(np.abs(decoding.peaks - x) > decoding.grid.step)),
         "rescued": int(np.sum(bht.support & ~cs.support & (x != 0))),
     }
-    outcomes = {"bht-bp": Outcome(bht, tested - start, scores), "cs-bp": Outcome(cs, cs_seconds)}
-    if watched is None or bht.support_probability is None:
-        return outcomes
 
-    posterior = decoding.posterior[watched].astype(float)
-    scores["watched_value"] = x[watched]
-    scores["watched_probability"] = bht.support_probability[watched]
-    scores["watched_by_map"] = int(cs.support[watched])
-    kept = np.where(posterior >= _SMALLEST_MASS, posterior.round(5), 0.0)
-    return {**outcomes, "bht-bp": replace(outcomes["bht-bp"], detail=kept)}
+
+def _within_grid(problem: Problem) -> Problem:
+    (sigma_x,) = problem.require("sigma_x")
+    rows = np.flatnonzero(np.abs(problem.z) <= HALF_WIDTH * sigma_x)
+    return replace(problem, phi=problem.phi[rows], z=problem.z[rows])

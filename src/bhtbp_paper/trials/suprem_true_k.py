@@ -6,7 +6,7 @@ import numpy as np
 
 from bhtbp.solvers import suprem
 from bhtbp_paper.trials.instance import Instance
-from bhtbp_paper.trials.outcome import Outcome
+from bhtbp_paper.trials.scores import Outcome
 
 
 def run(instance: Instance) -> dict[str, Outcome]:

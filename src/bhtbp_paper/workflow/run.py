@@ -1,148 +1,136 @@
-"""A plan set against the disk: what is still to do. The Snakefile asks only this module."""
+"""A plan set against the disk: what is still to do. Nothing here writes, except `write_job`."""
 
-import json
 import math
 import os
-import shutil
-import sys
-from collections.abc import Mapping
-from dataclasses import asdict
+import time
+from collections.abc import Collection
 from functools import cached_property
 from pathlib import Path
-from typing import Any, NoReturn
 
-from bhtbp_paper import cache, manifest
-from bhtbp_paper.config import resolve
-from bhtbp_paper.errors import UserError
-from bhtbp_paper.files import write_whole
-from bhtbp_paper.fingerprint import digest
-from bhtbp_paper.plan import Job, Plan
+from bhtbp_paper.base.records import digest
+from bhtbp_paper.config.entries import Config
+from bhtbp_paper.planning import jobs, pages
+from bhtbp_paper.planning.plan import Plan
+from bhtbp_paper.planning.records import ArtifactJob, PublishJob, Task, TrialJob, write_job
+from bhtbp_paper.store import artifacts, layout, manifest
+from bhtbp_paper.store.batches import TaskFolder
+
+SNAKEMAKE_MEGABYTES = 350  # a cluster job starts with a Snakemake of its own
+_PACE = 10  # a cluster's time limit, in estimated times: they are rough, and the first job compiles
 
 
 class Run:
-    """Batches are not Snakemake's outputs, because it deletes the outputs of a job that fails or is
-    killed. A job's output is an empty receipt, which is asked for only while a batch is missing."""
+    """Of the figures in `targets`. Those in `again` have their trials recomputed.
 
-    def __init__(self, plan: Plan) -> None:
-        self.plan = plan
-        self.cache_dir = Path(plan.config["cache_dir"])
-        self.figures_dir = Path(plan.config["figures_dir"])
+    Batches are not Snakemake's outputs, because it deletes the outputs of a job that fails or is
+    killed. A trial job's output is an empty marker, and a job exists only while it has work.
+    """
+
+    def __init__(self, plan: Plan, targets: Collection[str], again: Collection[str] = ()):
+        self.config, self.plan = plan.config, plan
+        self.cache_dir, self.figures_dir = (
+            Path(plan.config.cache_dir),
+            Path(plan.config.figures_dir),
+        )
+        self.targets = self._with_sources(targets)
+        self._again = self._with_sources(again)
+        self._folders: dict[str, TaskFolder] = {}
+        self.backup = new_backup(self.cache_dir)
+
+    def folder(self, task: Task) -> TaskFolder:
+        if task.key not in self._folders:
+            self._folders[task.key] = TaskFolder(self.cache_dir / task.directory)
+        return self._folders[task.key]
+
+    def seconds(self, task: Task) -> float:
+        """Of one trial. What its own trials took is a better guide than the config's figure."""
+        batches = self.folder(task).batches
+        enough = sum(len(batch.trials) for batch in batches) >= 20  # to outweigh starting up
+        return (enough and self.folder(task).seconds_per_trial()) or task.seconds
 
     @cached_property
-    def folders(self) -> dict[str, cache.TaskFolder]:
-        tasks = self.plan.tasks.items()
-        return {key: cache.TaskFolder(self.cache_dir / task.directory) for key, task in tasks}
+    def packs(self) -> dict[str, jobs.Pack]:
+        def gaps(task: Task, wanted: range) -> list[range]:
+            return self.folder(task).gaps(wanted)
+
+        packs = jobs.pack(self.plan, self.targets, self._again, gaps, self.seconds)
+        return {pack.name: pack for pack in packs}
 
     @cached_property
-    def unfinished(self) -> dict[str, Job]:
-        return {
-            name: job
-            for name, job in self.plan.jobs.items()
-            if any(self.folders[task.key].gaps(trials) for task, trials in job.batches)
-        }
+    def published(self) -> manifest.Manifest:
+        return manifest.read(self.figures_dir)
 
-    def receipts(self, target: str) -> list[str]:
-        """Of the unfinished jobs behind a target, and behind the figures that it uses."""
-        needed = set(self.plan.sources_of(target))
-        names = [name for name, job in self.unfinished.items() if needed & set(job.targets)]
-        return [str(self.cache_dir / "_receipts" / name) for name in names]
+    def markers(self, target: str) -> list[str]:
+        """Of the jobs that have trials of this figure to do."""
+        names = [name for name, pack in self.packs.items() if target in pack.targets]
+        return [str(self.cache_dir / layout.JOBS / f"{name}.done") for name in names]
+
+    def batches(self, target: str) -> list[str]:
+        """The folders that hold trials of this figure already."""
+        folders = (self.folder(point.task) for point in self.plan.points[target])
+        return list(dict.fromkeys(str(folder.path) for folder in folders if folder.batches))
 
     def summaries(self, target: str) -> list[str]:
-        plan = self.plan
-        return [str(self.cache_dir / plan.summary_path(other)) for other in plan.sources_of(target)]
+        return [str(self.cache_dir / path) for path in self.plan.drawings[target].inputs]
 
-    def products(self, target: str) -> list[str]:
-        """What is copied to `figures_dir`: the target's own summary, and its rendering."""
-        own = self.summaries(target)[:1] if target in self.plan.summaries else []
-        return [*own, str(self.cache_dir / self.plan.render_path(target))]
+    def artifacts(self, target: str) -> list[str]:
+        return [str(self.cache_dir / path) for path in self.plan.artifacts(target)]
 
-    @property
-    def published_dir(self) -> Path:
-        return self.cache_dir / "_published" / digest(str(self.figures_dir))
-
-    def published(self, *targets: str) -> list[str]:
-        """Markers of the targets, and of the figures whose data they show."""
-        shown = {other for target in targets for other in (target, *self.plan.sources_of(target))}
-        return [str(self.published_dir / target) for target in sorted(shown)]
-
-    def minutes(self, job: str) -> int:
-        """A generous limit for a cluster: estimates are rough, and the first job compiles."""
-        return 10 + math.ceil(10 * self.plan.jobs[job].seconds / 60)
-
-    def provenance(self, target: str) -> dict[str, Any]:
-        plan, config = self.plan, self.plan.config
-        points = [point for other in plan.sources_of(target) for point in plan.points[other]]
-        steps = [plan.renders[target], *(plan.summaries[t] for t in plan.sources_of(target))]
-        prints = [step.code for step in steps] + [point.task.code for point in points]
-        return {
-            "key": plan.renders[target].key,
-            "seed": config["seed"],
-            "trials": config["trials"],
-            "python": "{}.{}".format(*sys.version_info),
-            **{
-                part: dict(sorted({k: v for code in prints for k, v in code[part].items()}.items()))
-                for part in ("libraries", "modules")
-            },
-        }
+    def minutes(self, name: str) -> int:
+        return 10 + math.ceil(_PACE * self.packs[name].seconds / 60)
 
     @cached_property
-    def orders(self) -> bytes:
-        """The plan as workers read it."""
-        plan = self.plan
-        orders = {
-            "config": plan.config,
-            "tasks": {k: {**vars(t), "directory": t.directory} for k, t in plan.tasks.items()},
-            "jobs": {
-                name: [(task.key, trials.start, trials.stop) for task, trials in job.batches]
-                for name, job in plan.jobs.items()
-            },
-            "summarise": {target: asdict(step) for target, step in plan.summaries.items()},
-            "render": {target: asdict(step) for target, step in plan.renders.items()},
-            "publish": {t: [self.products(t), self.provenance(t)] for t in plan.renders},
-        }
-        return json.dumps(orders).encode()
+    def damaged(self) -> list[Path]:
+        tasks = {p.task.key: p.task for target in self.targets for p in self.plan.points[target]}
+        made = [Path(path) for target in self.targets for path in self.artifacts(target)]
+        return [file for task in tasks.values() for file in self.folder(task).damaged] + [
+            path for path in made if path.exists() and not artifacts.is_sound(path)
+        ]
 
-    @cached_property
-    def orders_path(self) -> str:
-        return str(self.cache_dir / "_plans" / f"{digest(self.orders.decode())}.json")
+    def outdated(self) -> list[str]:
+        """The outputs that must be made even if they exist."""
+        paths = [str(path) for path in self.damaged if path.is_dir()]
+        for target in self.targets:
+            paths += self.markers(target)
+            entry, made = self.published.figures.get(target), self.artifacts(target)
+            if (
+                entry is None
+                or entry.key != Path(made[-1]).name
+                or entry.altered(self.figures_dir)
+                or not all(Path(path).exists() for path in made)
+            ):
+                paths.append(published_files(self.config, target)[0])
+        return paths
 
-    def write_orders(self) -> None:
-        try:
-            write_whole(Path(self.orders_path), self.orders)
-        except OSError as error:
-            _stop(f"cannot write to {self.cache_dir}: {error.strerror}")
+    def job_path(self, rule: str, name: str) -> Path:
+        """`name` is a trial job's, or else a target."""
+        if rule == "run_trials":
+            return self.cache_dir / layout.JOBS / f"{name}.json"
+        return self.cache_dir / layout.JOBS / name / f"{rule}.{digest(self._job(rule, name))}.json"
 
-    def clear_the_way(self) -> None:
-        """Name what is damaged, and remove whatever would make Snakemake skip needed work."""
-        damaged = [file for folder in self.folders.values() for file in folder.damaged]
-        for name in self.unfinished:
-            (self.cache_dir / "_receipts" / name).unlink(missing_ok=True)
-        entries = manifest.read(self.figures_dir)["figures"]
-        for target in self.plan.renders:
-            for product in map(Path, self.products(target)):
-                if product.exists() and cache.product_files(product) is None:
-                    damaged.append(product)
-                    shutil.rmtree(product)
-            current = manifest.is_published(
-                self.figures_dir, entries.get(target), self.provenance(target)
-            )
-            if not (current and all(Path(product).exists() for product in self.products(target))):
-                (self.published_dir / target).unlink(missing_ok=True)
-        for path in damaged:
-            print(f"bhtbp: {path} is damaged; it will be recomputed when needed", file=sys.stderr)
+    def write_job(self, rule: str, name: str) -> None:
+        write_job(self.job_path(rule, name), self._job(rule, name))
 
+    def _job(self, rule: str, name: str) -> TrialJob | ArtifactJob | PublishJob:
+        if rule == "run_trials":
+            return self.packs[name].job(self.plan)
+        if rule == "publish":
+            places = str(self.figures_dir), str(self.backup)
+            entry = self.plan.entry(name)
+            return PublishJob(name, self.artifacts(name), entry, self.config.plain, *places)
+        return (self.plan.summaries if rule == "summarise" else self.plan.drawings)[name]
 
-def start(raw_config: Mapping[str, Any], is_main_process: bool) -> Run:
-    """For the Snakefile: the run, or a one-line refusal."""
-    try:
-        run = Run(Plan(resolve(raw_config)))
-        if is_main_process:
-            run.clear_the_way()
-    except (UserError, OSError) as error:
-        _stop(str(error))
-    return run
+    def _with_sources(self, targets: Collection[str]) -> list[str]:
+        wanted = {*targets, *(other for t in targets for other in self.config.sources_of(t))}
+        while more := {other for t in wanted for other in self.config.sources_of(t)} - wanted:
+            wanted |= more
+        return [target for target in self.config.figures if target in wanted]
 
 
-def _stop(message: str) -> NoReturn:
-    print(f"bhtbp: {message}", file=sys.stderr, flush=True)
-    os._exit(2)  # Snakemake would bury any exception, SystemExit included, under a traceback
+def published_files(config: Config, target: str) -> list[str]:
+    return [str(Path(config.figures_dir, name)) for name in pages.files(config, target)]
+
+
+def new_backup(cache_dir: Path) -> Path:
+    """Where this run keeps the published files that it replaces."""
+    return cache_dir / layout.REPLACED / f"{time.strftime('%Y-%m-%dT%H%M%S')}-{os.urandom(2).hex()}"

@@ -1,7 +1,4 @@
-"""The minimax concave penalty from collections.abc import Sequence
-
-import numpy as np
-from skglm, along a warm-started path."""
+"""The minimax concave penalty from skglm, along a warm-started path."""
 
 from collections.abc import Sequence
 

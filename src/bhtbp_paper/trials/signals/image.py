@@ -1,14 +1,28 @@
-"""Figure 1's signal: an image's large wavelet coefficients, with a prior read off them."""
+"""Figure 1's signal: a picture's large wavelet coefficients, with a prior read off them."""
+
+from pathlib import Path
 
 import numpy as np
 
-from bhtbp.prior import Prior
-from bhtbp_paper import wavelets
-from bhtbp_paper.trials.instance import Setting, Signal
+from bhtbp.priors.dented_slab import DentedSlab
+from bhtbp.problem import Array
+from bhtbp_paper.base import pictures
+from bhtbp_paper.trials.instance import Signal
+from bhtbp_paper.trials.spec import Setting
 
 
-def draw(setting: Setting, rng: np.random.Generator) -> Signal:
-    x = wavelets.sparse_coefficients(setting.n)
+def draw(name: str, setting: Setting, rng: np.random.Generator) -> Signal:
+    return _signal(pictures.bundled(name, setting.n))
+
+
+def draw_from_file(path: str, setting: Setting, rng: np.random.Generator) -> Signal:
+    return _signal(pictures.decoded(Path(path).read_bytes(), setting.n))
+
+
+def _signal(picture: Array) -> Signal:
+    x = pictures.sparse_coefficients(picture)
     magnitudes = np.abs(x[x != 0])
-    prior = Prior(magnitudes.size / x.size, float(magnitudes.max()) / 2, float(magnitudes.min()))
-    return Signal(x, prior, expected_energy=None, pictured=True)
+    prior = DentedSlab(
+        magnitudes.size / x.size, float(magnitudes.max()) / 2, float(magnitudes.min())
+    )
+    return Signal(x, prior, pictured=True)

@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from bhtbp_paper.trials.instance import Setting, Signal
+from bhtbp_paper.trials.instance import Signal
 from bhtbp_paper.trials.signals import prior
+from bhtbp_paper.trials.spec import Setting
 
 _VALUE = -0.8  # σ_X
 

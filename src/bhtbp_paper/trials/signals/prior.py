@@ -1,17 +1,23 @@
 """Signals drawn from the prior, as in Section II-A."""
 
+import math
+
 import numpy as np
 
-from bhtbp.prior import Prior
-from bhtbp_paper.trials.instance import Setting, Signal
-
-_CAP = 2.9  # σ_X: the grid ends at 3σ_X, and a value beyond it would wrap round
+from bhtbp.engines.sampled.grid import Grid
+from bhtbp.priors.dented_slab import DentedSlab
+from bhtbp_paper.trials.instance import Signal
+from bhtbp_paper.trials.spec import SIGNAL_CAP, Setting
 
 
 def draw(setting: Setting, rng: np.random.Generator) -> Signal:
-    prior = Prior(setting.q, setting.sigma_x, setting.x_min)
-    cap, clamp = _CAP * setting.sigma_x, setting.clamped_signal
+    prior = DentedSlab(setting.q, setting.sigma_x, setting.x_min)
+    cap, clamp = SIGNAL_CAP * setting.sigma_x, setting.clamped_signal
     x = np.zeros(setting.n)
     while not x.any():  # the zero signal has no normalised error; only tiny settings ever draw it
         x = prior.draw(setting.n, rng, cap, clamp)
+    if setting.on_grid:
+        step = Grid(setting.sigma_x, setting.on_grid).step
+        steps = np.clip(np.rint(np.abs(x) / step), max(1, math.ceil(setting.x_min / step)), None)
+        x = np.sign(x) * np.minimum(steps, setting.on_grid // 2 - 1) * step
     return Signal(x, prior, setting.n * setting.q * prior.nonzero_power(cap, clamp))

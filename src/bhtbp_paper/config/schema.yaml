@@ -1,4 +1,5 @@
 # What a config may hold. config/README.md says what each key means.
+# checking.py adds the axes of axes.py, and the differences that a variant can take.
 $defs:
   - &name {type: string, pattern: "^[A-Za-z][A-Za-z0-9_-]{0,63}$",
            description: "a name of letters, digits, _ and -"}
@@ -16,30 +17,17 @@ properties:
   figures_dir: *folder
   cache_dir: *folder
   batch_size: *trials
-  job_seconds: {type: number, exclusiveMinimum: 0}
+  job_seconds: &seconds {type: number, exclusiveMinimum: 0, maximum: 1000000000000}
   sigma_x: {type: number, minimum: 1.0e-6, maximum: 1000000}
   defaults:
     type: object
     additionalProperties: false
-    required: [n, rate, q, x_min, snr_db, n_d, column_weight, variant]
-    properties:
-      n: &n {type: integer, minimum: 8, maximum: 1048576}
-      rate: &rate {type: number, exclusiveMinimum: 0, maximum: 1}
-      q: &q {type: number, exclusiveMinimum: 0, exclusiveMaximum: 1}
-      x_min: &x_min {type: number, minimum: 0}
-      snr_db: &snr_db {type: [number, "null"], minimum: -50, maximum: 200}
-      n_d: &n_d {type: integer, enum: [8, 16, 32, 64, 128, 256, 512, 1024, 2048, 4096]}
-      column_weight: &column_weight {type: integer, minimum: 1, maximum: 64}
-      variant: *name
   variants:
     type: object
     propertyNames: *name
     additionalProperties:
       type: array
       uniqueItems: true
-      items:
-        enum: [rounding, mirroring, heavy_slab, wide_null, schedule, map_pruning, least_squares,
-               clamped_signal, trial_noise]
   solvers:
     type: object
     propertyNames: *name
@@ -53,9 +41,8 @@ properties:
         function: *target
         readout: {type: string}
         options: {type: object, propertyNames: *target}
-        matrix: {enum: [ldpc, frame, gaussian]}
         told: {type: array, uniqueItems: true, items: {enum: [q, sigma_x, x_min, sigma_w]}}
-        seconds: {type: number, exclusiveMinimum: 0}
+        seconds: *seconds
         growth: {type: number, minimum: 0, maximum: 4}
         steady: {type: boolean}
         label: {type: string, minLength: 1, maxLength: 200}
@@ -76,9 +63,9 @@ properties:
         name: *name
         plot: {type: string, pattern: "^[a-z_]+\\.[a-z_]+$", description: "module.function"}
         caption: {type: string}
-        signal: {enum: [prior, image, pinned]}
+        matrices: *trials
         trials: *trials
-        metrics: {type: array, uniqueItems: true, items: {enum: [success, nmse, entropy, iterations]}}
+        metrics: {type: array, uniqueItems: true, items: *target}
         timed: {type: boolean}
         uses: {type: array, uniqueItems: true, items: *target}
         sweeps:
@@ -90,12 +77,4 @@ properties:
             properties:
               solvers: {type: array, minItems: 1, items: *name}
               trials: *trials
-              # One value, or {from, to, step}, is turned into a list before it is checked.
-              n: {type: array, minItems: 1, items: *n}
-              rate: {type: array, minItems: 1, items: *rate}
-              q: {type: array, minItems: 1, items: *q}
-              x_min: {type: array, minItems: 1, items: *x_min}
-              snr_db: {type: array, minItems: 1, items: *snr_db}
-              n_d: {type: array, minItems: 1, items: *n_d}
-              column_weight: {type: array, minItems: 1, items: *column_weight}
-              variant: {type: array, minItems: 1, items: *name}
+              matrices: *trials

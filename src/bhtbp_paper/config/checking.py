@@ -1,97 +1,65 @@
-"""Read a config, convert its types, check it against schema.yaml and fill in the defaults."""
+"""Convert a config's types, check it against schema.yaml and fill in the defaults."""
 
 import difflib
-import hashlib
 import math
+import os
 from collections.abc import Iterable, Mapping
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 import jsonschema
 import yaml
 
-from bhtbp_paper.errors import ConfigError, UserError
-
-Config = dict[str, Any]
+from bhtbp.engines.sampled.options import DIFFERENCES
+from bhtbp_paper.base.errors import ConfigError
+from bhtbp_paper.base.records import from_plain
+from bhtbp_paper.config import looks
+from bhtbp_paper.config.axes import AXES, SOURCES, WITH_DEFAULTS
+from bhtbp_paper.config.entries import INSTANCE_DIFFERENCES, Config
 
 MAX_RANGE = 10_000
 _RULE_NAMES = ("all", "run_trials", "summarise", "render", "publish")
-_SOLVER_DEFAULTS = {
-    "options": {},
-    "readout": "",
-    "matrix": "ldpc",
-    "told": ["q", "sigma_x", "x_min", "sigma_w"],
-    "seconds": 0.05,
-    "growth": 1.0,
-    "steady": False,
-    "line": "solid",
-}
-_FIGURE_DEFAULTS = {
-    "plot": "sweep.draw",
-    "caption": "",
-    "signal": "prior",
-    "trials": 100,
-    "metrics": ["success", "nmse"],
-    "timed": False,
-    "uses": [],
-    "sweeps": [],
-}
-_SPARE_COLOURS = ("#117733", "#AA4499", "#661100", "#6699CC", "#888888")
-_SPARE_MARKERS = ("h", "X", "d", "2")
-
-
-def bundled(part: str) -> Path:
-    """A part of the workflow: inside an installed package, or at the top of a checkout."""
-    package = Path(__file__).resolve().parent
-    installed = package / "bundled" / part
-    return installed if installed.exists() else package.parents[1] / part
-
-
-def load(files: Iterable[Path], overrides: Iterable[str] = ()) -> Config:
-    """Merge `files`, then KEY=VALUE `overrides`, over config.yaml, as Snakemake would."""
-    merged: Config = {}
-    for path in (bundled("config") / "config.yaml", *files):
-        try:
-            layer = yaml.safe_load(path.read_bytes())
-        except (OSError, yaml.YAMLError) as error:
-            raise UserError(f"cannot read {path}: {' '.join(str(error).split())}") from None
-        if not isinstance(layer, dict):
-            raise UserError(f"{path} must hold keys and values")
-        merged = _merged(merged, layer)
-    for override in overrides:
-        key, _, text = override.partition("=")
-        try:
-            merged = _merged(merged, {key: yaml.load(text, yaml.BaseLoader)})
-        except yaml.YAMLError:
-            raise ConfigError(key, f"cannot read {text!r}") from None
-    return resolve(merged)
 
 
 def resolve(raw: Mapping[str, Any]) -> Config:
-    """The checked config, with every optional key present. Raises ConfigError."""
-    schema = yaml.safe_load(Path(__file__).with_name("schema.yaml").read_bytes())
-    del schema["$defs"]
-    config = _converted(raw, schema, ())
-    error = next(jsonschema.Draft202012Validator(schema).iter_errors(config), None)
+    """The checked config. Raises ConfigError."""
+    plain = _converted(raw, _schema(), ())
+    error = next(jsonschema.Draft202012Validator(_schema()).iter_errors(plain), None)
     if error:
         raise _explained(error)
-    config["solvers"] = {name: _solver(name, entry) for name, entry in config["solvers"].items()}
-    config["figures"] = {name: _figure(name, entry) for name, entry in config["figures"].items()}
+    plain["solvers"] = {name: _solver(name, entry) for name, entry in plain["solvers"].items()}
+    plain["figures"] = {name: _figure(name, entry) for name, entry in plain["figures"].items()}
+    folders = {key: os.path.expanduser(plain[key]) for key in ("figures_dir", "cache_dir")}  # noqa: PTH111
+    config = from_plain(Config, plain | folders | {"plain": plain})
     _check_names(config)
     return config
 
 
-def _merged(base: Any, layer: Any) -> Any:
-    if not (isinstance(base, dict) and isinstance(layer, dict)):
-        return layer
-    return {**base, **{key: _merged(base.get(key), value) for key, value in layer.items()}}
+@cache
+def _schema() -> dict[str, Any]:
+    """schema.yaml, with the axes and the variants' differences filled in."""
+    schema = yaml.safe_load(Path(__file__).with_name("schema.yaml").read_bytes())
+    del schema["$defs"]
+    top = schema["properties"]
+    lists = {k: {"type": "array", "minItems": 1, "items": axis.values} for k, axis in AXES.items()}
+    top["defaults"]["required"] = list(WITH_DEFAULTS)
+    top["defaults"]["properties"] = {axis: AXES[axis].values for axis in WITH_DEFAULTS}
+    top["variants"]["additionalProperties"]["items"] = {
+        "enum": [*DIFFERENCES, *INSTANCE_DIFFERENCES]
+    }
+    top["solvers"]["additionalProperties"]["properties"]["matrix"] = lists["matrix"]
+    figure = top["figures"]["additionalProperties"]["properties"]
+    figure["signal"] = lists["signal"]
+    figure["sweeps"]["items"]["properties"] |= lists
+    return dict(schema)
 
 
 def _converted(value: Any, schema: Mapping[str, Any], path: tuple[Any, ...]) -> Any:
     """`--config` and YAML deliver some numbers as text, and 5 must hash as 5.0 does."""
     types = schema.get("type", [])
     types = [types] if isinstance(types, str) else types
-    if "array" in types and "sweeps" in path[:-1]:
+    if "array" in types and ("sweeps" in path[:-1] or path[-1] in SOURCES):
         value = _as_list(value, path)
     if isinstance(value, Mapping):
         other = schema.get("additionalProperties") or {}
@@ -103,8 +71,8 @@ def _converted(value: Any, schema: Mapping[str, Any], path: tuple[Any, ...]) -> 
         return str(value) if type(value) is int else value
 
     value = _parsed(value) if isinstance(value, str) else value
-    if isinstance(value, float) and not math.isfinite(value):
-        raise ConfigError(_dotted(path), f"must be finite, not {value}")
+    if isinstance(value, int | float) and not abs(value) < 2**1024 - 2**970:
+        raise ConfigError(_dotted(path), f"must be finite, not {str(value)[:20]}")
     if type(value) is float and "integer" in types and value.is_integer():
         return int(value)
     if not isinstance(value, str | int | float | None):
@@ -159,51 +127,43 @@ def unknown(kind: str, name: Any, known: Iterable[str]) -> str:
     return f"unknown {kind} {name!r}" + (f"; did you mean {close[0]!r}?" if close else "")
 
 
-def _solver(name: str, entry: Config) -> Config:
+def _solver(name: str, entry: dict[str, Any]) -> dict[str, Any]:
     if ("code" in entry) == ("trial" in entry):
         raise ConfigError(
             f"solvers.{name}", "needs `code` (a .py file or a module), or else `trial`"
         )
-    # Spare styles follow from the name, so that a solver looks the same in every figure.
-    pick = hashlib.sha256(name.encode()).digest()
-    return {
-        **_SOLVER_DEFAULTS,
-        "function": "solve" if "code" in entry else "run",
-        "label": name,
-        "color": _SPARE_COLOURS[pick[0] % len(_SPARE_COLOURS)],
-        "marker": _SPARE_MARKERS[pick[1] % len(_SPARE_MARKERS)],
-        **entry,
-    }
+    function = "solve" if "code" in entry else "run"
+    return {"function": function, "label": name, **looks.from_name(name), **entry}
 
 
-def _figure(target: str, entry: Config) -> Config:
+def _figure(target: str, entry: dict[str, Any]) -> dict[str, Any]:
     if not entry.get("sweeps") and "plot" not in entry:
         raise ConfigError(
             f"figures.{target}", "is not a known figure, and has no `sweeps` to be new"
         )
-    return {**_FIGURE_DEFAULTS, "name": target, **entry}
+    return {"name": target, **entry}
 
 
 def _check_names(config: Config) -> None:
-    figures = config["figures"]
-    with_trials = [target for target, entry in figures.items() if entry["sweeps"]]
+    figures = config.figures
+    with_trials = [target for target, entry in figures.items() if entry.sweeps]
 
     def require(key: str, kind: str, names: Iterable[str], known: Iterable[str]) -> None:
         for name in names:
             if name not in known:
                 raise ConfigError(key, unknown(kind, name, known))
 
-    require("defaults.variant", "variant", [config["defaults"]["variant"]], config["variants"])
-    for group, members in config["groups"].items():
+    require("defaults.variant", "variant", [config.defaults["variant"]], config.variants)
+    for group, members in config.groups.items():
         require(f"groups.{group}", "figure", members, figures)
         if group in figures or group in _RULE_NAMES:
             raise ConfigError(f"groups.{group}", "is already the name of a target")
-    names = [entry["name"] for entry in figures.values()]
+    names = [entry.name for entry in figures.values()]
     for target, entry in figures.items():
-        if target in _RULE_NAMES or names.count(entry["name"]) > 1:
+        if target in _RULE_NAMES or names.count(entry.name) > 1:
             raise ConfigError(f"figures.{target}", "its key or its `name` is already taken")
-        require(f"figures.{target}.uses", "figure with sweeps", entry["uses"], with_trials)
-        for number, sweep in enumerate(entry["sweeps"]):
+        require(f"figures.{target}.uses", "figure with sweeps", entry.uses, with_trials)
+        for number, sweep in enumerate(entry.sweeps):
             key = f"figures.{target}.sweeps.{number}"
-            require(f"{key}.solvers", "solver", sweep["solvers"], config["solvers"])
-            require(f"{key}.variant", "variant", sweep.get("variant", []), config["variants"])
+            require(f"{key}.solvers", "solver", sweep["solvers"], config.solvers)
+            require(f"{key}.variant", "variant", sweep.get("variant", []), config.variants)

@@ -1,0 +1,1 @@
+"""What a config may hold, and how it is read and checked."""

@@ -1,0 +1,58 @@
+"""How each solver is drawn. No two in one figure look the same."""
+
+import hashlib
+import itertools
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+from bhtbp_paper.config.entries import Config
+
+_COLOURS = ("#117733", "#AA4499", "#661100", "#6699CC", "#888888")
+_MARKERS = ("h", "X", "d", "2")
+_MORE_MARKERS = ("P", "p", "*", "<", ">", "x", "1", "D", "v", "^", "s", "o")
+_LINES = ("solid", "dashed", "dashdot", "dotted")
+
+
+@dataclass(frozen=True)
+class Look:
+    label: str
+    color: str
+    marker: str
+    line: str
+
+
+def from_name(solver: str) -> dict[str, str]:
+    """For a solver without a style, so that it looks the same from figure to figure."""
+    pick = hashlib.sha256(solver.encode()).digest()
+    return {"color": _COLOURS[pick[0] % len(_COLOURS)], "marker": _MARKERS[pick[1] % len(_MARKERS)]}
+
+
+def in_one_figure(config: Config, solvers: Iterable[str]) -> dict[str, Look]:
+    looks: dict[str, Look] = {}
+    for name in dict.fromkeys(solvers):
+        entry = config.solvers[name]
+        look, taken = Look(entry.label, entry.color, entry.marker, entry.line), [*looks.values()]
+        unstyled = from_name(name) == {"color": look.color, "marker": look.marker}
+        if any(_alike(look, other, unstyled) for other in taken):
+            look = min(_spares(look), key=lambda spare: _likeness(spare, taken))
+        if any(look.label == other.label for other in taken):
+            look = replace(look, label=f"{look.label} ({name})")
+        looks[name] = look
+    return looks
+
+
+def _alike(look: Look, other: Look, unstyled: bool) -> bool:
+    colour, marker = look.color.lower() == other.color.lower(), look.marker == other.marker
+    return colour or marker if unstyled else colour and marker and look.line == other.line
+
+
+def _spares(look: Look) -> Iterable[Look]:
+    for line, marker, colour in itertools.product(_LINES, _MARKERS + _MORE_MARKERS, _COLOURS):
+        yield Look(look.label, colour, marker, line)
+
+
+def _likeness(spare: Look, taken: list[Look]) -> tuple[int, ...]:
+    return (
+        sum(_alike(spare, other, unstyled=False) for other in taken),
+        sum((spare.color == other.color) + (spare.marker == other.marker) for other in taken),
+    )

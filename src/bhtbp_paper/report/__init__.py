@@ -1,0 +1,1 @@
+"""The verdicts as CSV, and the article beside the figures."""

@@ -1,0 +1,1 @@
+"""Matrices that the library does not make."""

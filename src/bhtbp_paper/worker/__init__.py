@@ -1,0 +1,1 @@
+"""One job of a run, in a process of its own."""

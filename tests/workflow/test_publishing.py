@@ -1,0 +1,32 @@
+"""Published results stay true, and what a run replaces can be had back."""
+
+import re
+import shutil
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[2]
+
+
+@pytest.mark.slow
+def test_another_configs_figure_changes_no_verdict(project):
+    shutil.copytree(ROOT / "figures", project.root / "figures")
+    verdicts = project.published("claims.csv")
+    project.run("fig02", "--config", "sigma_x=10")
+    drawn = project.published("fig0[24]*.png")
+    project.tool("redraw")
+    assert project.published("claims.csv") == verdicts
+    assert project.published("fig0[24]*.png") == drawn
+
+
+@pytest.mark.slow
+def test_a_quick_run_says_what_it_replaced_and_how_to_get_it_back(project):
+    shutil.copytree(ROOT / "figures", project.root / "figures")
+    before = project.published("*.[cmp]*")
+    project.run("fig07", "--config", "trials=2")
+    assert re.search(r"Out of date in figures.*claims, readme", project.output)
+    assert "Out of date" in (project.root / "figures/README.md").read_text().splitlines()[0]
+    command = re.search(r"Replaced in figures: fig07 \(trials was null.*back: (.*)", project.output)
+    project.call(["bash", "-c", command[1]])
+    assert project.published("*.[cmp]*") == before
