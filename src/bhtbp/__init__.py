@@ -11,15 +11,28 @@ if TYPE_CHECKING:
     from bhtbp import theory
     from bhtbp.api import recover
     from bhtbp.diagnosis import RecoveryWarning
+    from bhtbp.estimator import SparseRegressor
     from bhtbp.matrices import ldpc_matrix
     from bhtbp.problem import Problem, Result
+    from bhtbp.wavelets import Wavelets
 
-__all__ = ["Problem", "RecoveryWarning", "Result", "ldpc_matrix", "recover", "theory"]
+__all__ = [
+    "Problem",
+    "RecoveryWarning",
+    "Result",
+    "SparseRegressor",
+    "Wavelets",
+    "ldpc_matrix",
+    "recover",
+    "theory",
+]
 
 _HOMES = {
     "Problem": "problem",
     "RecoveryWarning": "diagnosis",
     "Result": "problem",
+    "SparseRegressor": "estimator",
+    "Wavelets": "wavelets",
     "ldpc_matrix": "matrices",
     "recover": "api",
 }

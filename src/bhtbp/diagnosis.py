@@ -1,4 +1,7 @@
-"""Reasons not to trust an estimate, found without knowing the true signal."""
+"""Reasons not to trust an estimate, found without knowing the true signal.
+
+Method "auto" has checks of its own, in `selection/doubts.py`.
+"""
 
 import math
 from collections.abc import Callable
@@ -7,17 +10,17 @@ from dataclasses import replace
 import numpy as np
 
 from bhtbp.engines.sampled.grid import HALF_WIDTH
+from bhtbp.interrupts import in_own_thread
 from bhtbp.lmmse import lmmse
-from bhtbp.problem import Problem, Result, as_dense
+from bhtbp.problem import Array, Problem, Result, power_of_two, root_mean_square
 
 _TOO_HARD = "too few measurements for this many nonzeros, or too much noise"
 _MISFIT = 1.5  # times the noise level, plus sampling error
-_OVERFIT = 0.88
 _OUTLIER = 7.0  # deviations
 _DOUBTFUL_SHARE = 0.2  # expected wrong states, per detected nonzero
-_PARALLEL = 0.9  # the cosine from which BP is too sure of its choice between two columns
-_DISTINCT = 5.0  # deviations
-_WEAKEST = 8  # nonzeros, whose columns are compared with all others
+_CROWDED = 0.55  # nonzeros, per measurement
+_SHRUNK = 0.3  # of the estimate's norm
+_TRY_AUTO = 'try method "auto"'
 _ROUNDING = 2e-6  # a residual below this share of z is a perfect fit
 
 
@@ -76,13 +79,6 @@ def misfit(problem: Problem, result: Result) -> str | None:
             f"the residual is {ratio:.3g} times the noise level: likely a wrong model parameter, "
             f"{_TOO_HARD}"
         )
-    # Outliers inflate a learned noise level, and are then fitted by false nonzeros.
-    learned = problem.sigma_w is None and noise == result.sigma_w
-    if learned and ratio < _OVERFIT - 1 / math.sqrt(spare_rows):
-        return (
-            f"the residual is only {ratio:.2g} times the learned noise level: likely outliers, "
-            f"noise that is not Gaussian, {_TOO_HARD}"
-        )
     worst = int(np.abs(residual).argmax())
     if abs(residual[worst]) > _OUTLIER * noise:
         return (
@@ -105,22 +101,80 @@ def doubtful_support(problem: Problem, result: Result) -> str | None:
     )
 
 
-def look_alikes(problem: Problem, result: Result) -> str | None:
-    """BP takes columns to be nearly orthogonal, and misses it when a twin would do as well."""
-    found = np.flatnonzero(result.support)
-    if found.size == 0:
+def crowded(problem: Problem, result: Result) -> str | None:
+    """So many columns fit anything. Values under the noise level do not count."""
+    (m, n), unit = problem.phi.shape, root_mean_square(problem.z) or 1.0
+    strengths = np.abs(result.x) * _norms(problem) / unit
+    found = np.count_nonzero(strengths > _noise_level(problem, result) / unit)
+    if found < _CROWDED * m or m >= n:
         return None
-    norms = np.sqrt(problem.column_energies())
-    strengths = np.abs(result.x) * norms
-    weakest = found[np.argsort(strengths[found])[:_WEAKEST]]
-    overlaps = np.abs(problem.phi.T @ as_dense(problem.phi[:, weakest]))
-    for other, place in np.argwhere(overlaps > _PARALLEL * np.outer(norms, norms[weakest])):
-        own = weakest[place]
-        cosine = min(overlaps[other, place] / (norms[other] * norms[own]), 1.0)
-        difference = strengths[own] * math.sqrt(1 - cosine**2)
-        if other != own and difference < _DISTINCT * _noise_level(problem, result):
-            return (
-                f"columns {own} and {other} (from 0) of phi are too nearly parallel to be told "
-                "apart at this noise level, so the support may be wrong"
-            )
+    return (
+        f"{found} nonzeros are too many for {m} measurements to confirm: likely {_TOO_HARD}, "
+        f"outliers, or the wrong matrix; {_TRY_AUTO}"
+    )
+
+
+def unequal_columns(problem: Problem, result: Result) -> str | None:
+    norms = _norms(problem)
+    lowest, low, high, highest = np.quantile(norms[norms > 0], [0, 0.05, 0.95, 1])
+    chance = 1 + 4 / math.sqrt(problem.z.size)  # what independent entries would give
+    if high <= 1.5 * chance * low and highest <= 3 * chance * lowest:
+        return None
+    return (
+        f"the columns' norms differ by up to {highest / lowest:.3g} times, but the selector "
+        f"has one threshold for all; scale them to equal norms, or {_TRY_AUTO}"
+    )
+
+
+def refitted(problem: Problem, result: Result) -> str | None:
+    """For the methods that shrink on purpose: what least squares on their support leaves."""
+    (m, n), found = problem.phi.shape, int(result.support.sum())
+    if found == 0 or m - found < 3:
+        return None
+    unit, norms = root_mean_square(problem.z), _norms(problem)
+    phi, z = problem.phi / norms.max(), problem.z / unit
+    fit = in_own_thread(lmmse, phi, z, result.support)
+    residual, assumed = z - phi @ fit, _noise_level(problem, result) / unit
+    level = max(float(np.linalg.norm(residual)) / math.sqrt(m - found), _ROUNDING)
+    bulk = float(np.quantile(np.abs(residual), 0.75)) / 1.15 * math.sqrt(m / (m - found))
+    worst = int(np.abs(residual).argmax())
+    if abs(residual[worst]) > _OUTLIER * max(min(level, 1.2 * bulk), 0.1 * assumed, _ROUNDING):
+        return (
+            f"measurement {worst} (from 0) is far off the fit: likely an outlier, noise that "
+            f"differs between rows, or a missed nonzero; drop such rows, or {_TRY_AUTO}"
+        )
+    if level > 2 * assumed * (1 + 2 / math.sqrt(m - found)):
+        return (
+            f"the residual is {level / assumed:.3g} times the noise level that the method assumes, "
+            f"so it has fitted noise: likely too much noise, or the wrong matrix; {_TRY_AUTO}"
+        )
+    rest = ~result.support & (norms > 0)
+    gains = ((phi.T @ residual)[rest] * norms.max() / (norms[rest] * level)) ** 2
+    if problem.sigma_w != result.sigma_w and level > 2 * _ROUNDING and _are_uneven(gains, n):
+        return (
+            f"BCS fixes its noise level at a tenth of z's, {assumed * unit:.3g}, which hides "
+            f"smaller nonzeros that the residual still shows; {_TRY_AUTO}"
+        )
+    shrinkage = root_mean_square(fit - result.x * (norms.max() / unit)) / root_mean_square(fit)
+    if shrinkage > _SHRUNK:
+        return (
+            f"the estimate is {shrinkage:.0%} away from least squares on its own support: likely "
+            f"{_TOO_HARD}, or columns that are alike; {_TRY_AUTO}"
+        )
     return None
+
+
+def _are_uneven(gains: Array, n: int) -> bool:
+    """Whether the columns' squared overlaps with the residual are more than noise would give."""
+    if gains.size < 2 or not gains.any():
+        return False
+    kurtosis = np.mean(gains**2) / np.mean(gains) ** 2 - 3
+    return bool(
+        gains.max() > 2 * math.log(n) + 10 or kurtosis > max(3 * math.sqrt(24 / gains.size), 0.4)
+    )
+
+
+def _norms(problem: Problem) -> Array:
+    phi = problem.phi
+    unit = power_of_two(phi if isinstance(phi, np.ndarray) else phi.data)
+    return unit * np.sqrt(Problem(phi / unit, problem.z).column_energies())

@@ -9,7 +9,8 @@ import numpy as np
 from bhtbp import diagnosis
 from bhtbp.diagnosis import Check
 from bhtbp.engines.sampled.options import Options
-from bhtbp.problem import Matrix
+from bhtbp.operators import Operator
+from bhtbp.problem import Array, Matrix
 from bhtbp.validation import MAX_LENGTH
 
 _MAX_SAMPLES = 2**31  # (entries of phi + n) × n_d: 8 GiB of messages
@@ -23,11 +24,28 @@ class Method:
     options: Mapping[str, Any] = field(default_factory=dict)  # with their defaults
     max_columns: int = MAX_LENGTH
     signs_only: bool = False  # whether the matrix's entries must be 0, 1 and −1
+    is_general: bool = False  # it takes operators, complex data, and a noise level for each row
 
-    def objection(self, phi: Matrix, options: Mapping[str, Any]) -> str | None:
-        """Why it cannot take this matrix, if it cannot."""
-        values = phi[phi != 0] if isinstance(phi, np.ndarray) and self.signs_only else phi.data
-        if self.signs_only and not np.all(np.abs(values) == 1):
+    def objection(
+        self,
+        phi: Matrix | Operator,
+        options: Mapping[str, Any],
+        z: Array | None = None,
+        has_row_levels: bool = False,
+    ) -> str | None:
+        """Why it cannot take this problem, if it cannot."""
+        if self.is_general:
+            return None
+        if isinstance(phi, Operator):
+            return 'needs an explicit matrix; method "auto" takes an operator'
+        if np.iscomplexobj(phi) or (z is not None and np.iscomplexobj(z)):
+            return 'takes only real values; method "auto" takes complex ones'
+        if has_row_levels:
+            return 'takes one sigma_w for all rows; method "auto" takes one for each'
+        if not self.signs_only:
+            return self.size_objection(phi.shape[1], phi.size, options)
+        values = phi[phi != 0] if isinstance(phi, np.ndarray) else phi.data
+        if not np.all(np.abs(values) == 1):
             return 'needs a matrix of 0, 1 and -1; method "auto" takes any real matrix'
         return self.size_objection(phi.shape[1], len(values), options)
 
@@ -42,10 +60,16 @@ class Method:
         return None
 
 
+_OF_SHRINKERS = (
+    diagnosis.unsettled,
+    diagnosis.nothing_found,
+    diagnosis.crowded,
+    diagnosis.refitted,
+)
 _BHT_BP = Method(
     "bhtbp.solvers.sampled",
     "bht_bp",
-    (diagnosis.sampled, diagnosis.doubtful_support),
+    (diagnosis.sampled, diagnosis.nothing_found, diagnosis.doubtful_support),
     {"variant": "paper", "slab": None, "n_d": Options.n_d}
     | dict.fromkeys(["max_iterations", "tolerance", "damping"]),  # the variant has their defaults
     signs_only=True,
@@ -54,24 +78,22 @@ METHODS = {
     "auto": Method(
         "bhtbp.solvers.auto",
         "solve",
-        (
-            diagnosis.unsettled,
-            diagnosis.misfit,
-            diagnosis.nothing_found,
-            diagnosis.doubtful_support,
-            diagnosis.look_alikes,
-        ),
+        (),
+        {"nonnegative": False, "groups": None, "basis": None, "max_iterations": None},
+        is_general=True,
     ),
     "bht-bp": _BHT_BP,
-    "cs-bp": replace(_BHT_BP, function="cs_bp", checks=(diagnosis.sampled_refitted,)),
-    "bcs": Method("bhtbp.solvers.bcs", "solve", (diagnosis.unsettled,)),
+    "cs-bp": replace(
+        _BHT_BP, function="cs_bp", checks=(diagnosis.sampled_refitted, diagnosis.nothing_found)
+    ),
+    "bcs": Method("bhtbp.solvers.bcs", "solve", _OF_SHRINKERS),
     "suprem": Method(
         "bhtbp.solvers.suprem", "solve", (diagnosis.unsettled, diagnosis.misfit), {"k": None}
     ),
     "l1-ds": Method(
         "bhtbp.solvers.dantzig",
         "solve",
-        (diagnosis.unsettled,),
+        (diagnosis.unequal_columns, *_OF_SHRINKERS),
         {"refit": False},
         max_columns=16_384,  # the Gram matrix is dense
     ),

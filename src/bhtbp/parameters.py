@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bhtbp.engines.sampled.options import VARIANTS
+from bhtbp.wavelets import Wavelets
 
 
 class Parameter(NamedTuple):
@@ -83,6 +84,11 @@ OPTIONS = {
         "paper (the text with two repairs), literal (without them) or released (the authors' code)",
     ),
     "slab": Parameter(None, callable, "a function of an array of values", "the nonzeros' density"),
+    "nonnegative": _switch("no unknown is negative"),
+    "groups": Parameter(None, lambda v: True, "", "a label for each unknown"),
+    "basis": Parameter(
+        None, lambda v: isinstance(v, Wavelets), "a bhtbp.Wavelets", "in which the signal is sparse"
+    ),
     "k": _count("the number of nonzeros"),
     "refit": _switch("finish with least squares"),
 }

@@ -1,5 +1,6 @@
-"""Checks of what callers pass to `recover`. Each failure is a ValueError that names the cause."""
+"""Checks of the arrays that callers pass. Each failure is a ValueError that names the cause."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -20,50 +21,147 @@ def check_size(name: str, shape: tuple[int, ...], entries: int) -> None:
 
 
 def checked_matrix(phi: Any) -> Matrix:
-    """phi in float64, dense or as a canonical CSC array. The caller's object is never changed."""
-    phi = phi if sparse.issparse(phi) else _as_array("phi", phi)
+    """phi in double precision, dense or as a canonical CSC array. The caller's is never changed."""
+    phi = phi if sparse.issparse(phi) else as_array("phi", phi)
     if phi.ndim != 2 or 0 in phi.shape:
         raise ValueError(f"phi must be a matrix with rows and columns, not of shape {phi.shape}")
-    check_size("phi", phi.shape, phi.size)
-    if sparse.issparse(phi):
+    if not sparse.issparse(phi):
+        check_size("phi", phi.shape, phi.size)
+        phi = as_finite("phi", phi)
+    else:
+        check_size("phi", phi.shape, 0)
+        check_indices("phi", phi)
+        check_size("phi", phi.shape, phi.nnz)
+        if phi.format == "coo":  # or duplicates would be summed in a type that can overflow
+            phi = sparse.coo_array((as_finite("phi", phi.data), phi.coords), shape=phi.shape)
         phi = sparse.csc_array(phi, copy=True)
-        phi.check_format(full_check=True)  # the compiled code trusts the indices
-        phi.data = _as_finite_reals("phi", phi.data)
+        phi.data = as_finite("phi", phi.data)
         phi.sum_duplicates()
         phi.eliminate_zeros()
-    else:
-        phi = _as_finite_reals("phi", phi)
     if not (phi.nnz if sparse.issparse(phi) else phi.any()):
         raise ValueError("phi is all zeros")
     return phi
 
 
 def checked_measurements(z: Any, shape: tuple[int, int]) -> Array:
-    """z as a float64 vector that fits a matrix of this shape."""
-    z = _as_array("z", z.toarray() if sparse.issparse(z) else z)
-    if z.ndim > 2 or (z.ndim == 2 and 1 not in z.shape):
-        raise ValueError(f"z must be one vector, not of shape {z.shape}")
-    if z.size != shape[0]:
-        hint = "; it seems that phi is transposed" if z.size == shape[1] else ""
-        raise ValueError(f"phi is {shape[0]} × {shape[1]}, but z has {z.size} values{hint}")
-    return _as_finite_reals("z", z).ravel()
+    """z as a vector that fits a matrix of this shape, or with a column for each of several."""
+    if sparse.issparse(z):
+        check_size("z", z.shape, math.prod(z.shape))
+        check_indices("z", z)
+        z = z.astype(np.result_type(z.dtype, float)).toarray()
+    z, (m, n) = as_array("z", z), shape
+    if z.ndim > 2 or 0 in z.shape[1:]:
+        raise ValueError(
+            f"z must be a vector, or have a column for each signal, not shape {z.shape}"
+        )
+    if z.ndim == 2 and 1 in z.shape and not (len(z) == m and z.size > m):
+        z = z.ravel()
+    z = np.atleast_1d(z)
+    if len(z) != m:
+        hint = "; each signal must be a column" if z.shape[1:] == (m,) else ""
+        if len(z) == n:
+            hint = "; it seems that phi is transposed"
+        size = f"has {z.size} values" if z.ndim == 1 else f"is {len(z)} × {z.shape[1]}"
+        raise ValueError(f"phi is {m} × {n}, but z {size}{hint}")
+    check_size("the result", (n, *z.shape[1:]), n * (z.size // m))
+    return as_finite("z", z)
 
 
-def _as_array(name: str, value: Any) -> Array:
+def checked_noise_levels(sigma_w: Any, z: Array) -> Array:
+    """One for each row, or for each measurement, as an array of z's shape."""
+    levels = as_finite("sigma_w", as_array("sigma_w", sigma_w))
+    if levels.size == len(z) and max(levels.shape) == len(z):
+        levels = levels.reshape(len(z), *[1] * (z.ndim - 1))
+    elif levels.shape != z.shape:
+        raise ValueError(
+            f"sigma_w must be one number, or one for each of the {len(z)} rows, not of shape "
+            f"{levels.shape}"
+        )
+    if levels.dtype.kind == "c" or levels.min() < 0:
+        raise ValueError("sigma_w must hold numbers from 0 up")
+    if levels.max() / 1e100 > levels[levels > 0].min(initial=math.inf):
+        raise ValueError("sigma_w's largest level must be within 1e100 times its smallest")
+    return np.broadcast_to(levels, z.shape)
+
+
+def checked_groups(groups: Any, n: int) -> Array:
+    """Labels of any kind, as numbers from 0."""
+    try:
+        labels = np.asarray(groups)
+        if labels.shape != (n,):
+            raise ValueError(
+                f"groups must have a label for each of the {n} unknowns, not shape {labels.shape}"
+            )
+        if np.any(labels != labels):
+            raise ValueError("groups has missing labels")
+        return np.unique(labels, return_inverse=True)[1]
+    except TypeError:
+        raise ValueError("groups must hold labels of one kind, none of them missing") from None
+
+
+def check_indices(name: str, matrix: Any) -> None:
+    """In the matrix's own format, since SciPy's conversions trust them and can corrupt memory."""
+    try:
+        sound = _has_sound_indices(matrix)
+    except (TypeError, ValueError, IndexError):
+        sound = False
+    if not sound:
+        raise ValueError(
+            f"{name} is a damaged {matrix.format.upper()} matrix: its indices do not fit its shape "
+            f"{matrix.shape} (they must count from 0)"
+        )
+
+
+def _has_sound_indices(matrix: Any) -> bool:
+    def within(indices: Array, length: int) -> bool:
+        is_integer = indices.ndim == 1 and indices.dtype.kind in "iu"
+        return is_integer and (not indices.size or 0 <= indices.min() <= indices.max() < length)
+
+    if matrix.format == "coo":
+        pairs = zip(matrix.coords, matrix.shape, strict=True)
+        return all(within(c, length) and c.shape == matrix.data.shape for c, length in pairs)
+    if matrix.format == "dia":
+        return matrix.data.ndim == 2 and matrix.offsets.shape == matrix.data.shape[:1]
+    if matrix.format == "lil":
+        pairs = zip(matrix.rows, matrix.data, strict=True)
+        is_aligned = len(matrix.rows) == matrix.shape[0] and all(len(a) == len(b) for a, b in pairs)
+        columns = np.array([column for row in matrix.rows for column in row], int)
+        return is_aligned and within(columns, matrix.shape[1])
+    if matrix.format == "dok":  # its conversion checks them
+        return True
+    major, minor = (1, *matrix.shape)[-2:][:: -1 if matrix.format == "csc" else 1]
+    if matrix.format == "bsr":
+        major, minor = major // matrix.blocksize[0], minor // matrix.blocksize[1]
+    starts, indices = matrix.indptr, matrix.indices
+    return (
+        starts.shape == (major + 1,)
+        and within(starts, min(len(indices), len(matrix.data)) + 1)
+        and starts[0] == 0
+        and bool(np.all(starts[:-1] <= starts[1:]))
+        and within(indices[: starts[-1]], minor)
+    )
+
+
+def as_array(name: str, value: Any) -> Array:
     if np.ma.is_masked(value):
         raise ValueError(f"{name} has masked values")
     try:
-        return np.asarray(value)
+        values = np.asarray(value)
     except (TypeError, ValueError):
         raise ValueError(f"{name} is not a rectangular array of numbers") from None
+    if values.dtype == object and hasattr(value, "isna"):  # pandas' nullable and mixed columns
+        kinds = {dtype.kind for dtype in (value.dtypes if values.ndim == 2 else [value.dtype])}
+        if kinds <= set("biufc"):
+            missing = np.asarray(value.isna())
+            return np.where(missing, np.nan, values).astype(complex if "c" in kinds else float)
+    return values
 
 
-def _as_finite_reals(name: str, values: Array) -> Array:
-    if values.dtype.kind == "c":
-        raise ValueError(f"{name} has complex values; only real ones are supported")
-    if values.dtype.kind not in "biuf":
+def as_finite(name: str, values: Array) -> Array:
+    if values.dtype.kind not in "biufc":
         raise ValueError(f"{name} must hold numbers, not values of type {values.dtype}")
-    values = np.ascontiguousarray(values, dtype=np.float64)
+    with np.errstate(over="ignore"):
+        values = np.ascontiguousarray(values, complex if values.dtype.kind == "c" else float)
     if not np.isfinite(values).all():
         raise ValueError(
             f"{name} has NaN or infinite values ({np.sum(~np.isfinite(values))} of them)"

@@ -80,6 +80,10 @@ class Project:
         assert old in text
         (self.root / name).write_text(text.replace(old, new))
 
+    def give_each_batch_a_job(self):
+        self.config["solvers"]["mine"] |= {"seconds": 100, "steady": True}
+        self.config["job_seconds"] = 15
+
     def forget(self):
         for folder in ("results", "figures", ".snakemake"):
             shutil.rmtree(self.root / folder, ignore_errors=True)

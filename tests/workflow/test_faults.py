@@ -56,7 +56,7 @@ def test_a_failing_solver_is_named_and_other_figures_still_build(project, fault,
 
 @pytest.mark.slow
 def test_an_edit_during_a_run_stores_nothing_under_the_old_key(project):
-    project.config["job_seconds"] = 0.1
+    project.give_each_batch_a_job()
     rewrite = "open('helper.py', 'w').write('LEVEL = 0.25')"
     project.edit("mine.py", BODY, f"\n    import os\n    if os.path.exists('trap'): {rewrite}")
     project.run("one")
@@ -122,7 +122,7 @@ def test_a_full_disk_keeps_finished_batches(project):
     "scarce", ["cores", "memory", "cores, with --resources", "cores, from workflow/"]
 )
 def test_a_small_machine_is_not_oversubscribed(project, scarce):
-    project.config["job_seconds"] = 0.1
+    project.give_each_batch_a_job()
     # Two jobs at once would trip over each other's folder.
     exclusive = "import os, time; os.mkdir('busy'); time.sleep(0.5); os.rmdir('busy')"
     one_thread = "assert os.environ['NUMBA_NUM_THREADS'] == os.environ['OMP_NUM_THREADS'] == '1'"

@@ -1,162 +1,212 @@
-"""Method "auto": grid-free BP that learns its own model, then the hypothesis test and LMMSE."""
+"""Method "auto": it learns its own model, and chooses its engine and its prior."""
 
 import math
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
-from scipy import sparse
+from scipy import special
 
-from bhtbp.engines.gaussian_bp import learning
-from bhtbp.engines.gaussian_bp.messages import Messages, sweep
-from bhtbp.lmmse import lmmse
-from bhtbp.priors.dented_denoiser import Slab
-from bhtbp.priors.dented_slab import DEPTH
-from bhtbp.problem import Array, Problem, Result
+from bhtbp.engines.ep.rounds import LOWEST_NOISE
+from bhtbp.operators import Operator, spread, stacked
+from bhtbp.problem import Array, Problem, Result, root_mean_square
+from bhtbp.selection import choice, uneven_noise
+from bhtbp.selection.design import Design
+from bhtbp.selection.doubts import doubt
+from bhtbp.selection.task import COMPRESSIBLE, Answer, Budget, Task
+from bhtbp.wavelets import Wavelets
 
-_START_SNR = 10**1.5
-_LOWEST_NOISE = 1e-12  # variance, with z scaled to unit power; rounding errors lie just below
-_UNDAMPED_SWEEPS = 25
-_DAMPING = 0.5
-_MAX_SWEEPS = 200
-_MOVEMENT = 1e-3  # settled means move by this share of their posterior variance
-_NOISE_DRIFT = 0.01
-_DIVERGED = 1e100
-_NOISE_RESTARTS = 8
-_GAP_UPDATES = 2
+_QUIETEST = 1e-4  # a row's noise level, as a share of the typical one: 0 would weigh infinitely
+_FARTHEST = 1e40  # from the scale that z and phi suggest, that a given parameter may lie
 
 
-@dataclass
-class _Model:
-    q: float
-    sigma_x: float
-    x_min: float
-    noise_variance: float
+def solve(
+    problem: Problem,
+    *,
+    nonnegative: bool = False,
+    groups: Array | None = None,
+    basis: Wavelets | None = None,
+    max_iterations: int | None = None,
+) -> Result:
+    options: dict[str, Any] = {
+        "nonnegative": nonnegative,
+        "groups": groups,
+        "max_iterations": max_iterations,
+    }
+    return next(solve_each([problem], basis=basis, **options))
 
 
-def solve(problem: Problem) -> Result:
-    phi = sparse.csc_array(problem.phi, copy=True)
-    # Empty rows would pass for noiseless ones, if their z were padding.
-    used = np.bincount(phi.indices, minlength=problem.z.size) > 0
-    phi, z = (phi, problem.z) if used.all() else (phi[used], problem.z[used])
-    if not z.any():
-        return _nothing(problem)
+def solve_each(
+    problems: Iterable[Problem],
+    *,
+    nonnegative: bool = False,
+    groups: Array | None = None,
+    basis: Wavelets | None = None,
+    max_iterations: int | None = None,
+) -> Iterator[Result]:
+    """For signals of one matrix, on which they share the work as far as their noise allows."""
+    shared: _Solver | None = None
+    for problem in problems:
+        weights, level = _row_weights(problem.sigma_w)
+        if shared is None or not np.array_equal(shared.weights, weights):  # type: ignore[arg-type]
+            shared = _Solver(problem, weights, nonnegative, groups, basis)
+        budget = Budget(max_iterations or math.inf)
+        result, levels = shared.solve(problem, level, budget)
+        if levels is not None and budget.allows(1):
+            weights, level = _row_weights(levels)
+            other = _Solver(problem, weights, nonnegative, groups, basis).solve(
+                problem, level, budget
+            )[0]
+            result = result if other.warning else replace(other, sigma_w=root_mean_square(levels))
+        yield result
 
-    # Work in units in which z has power 1 and Σφ² equals the number of rows.
-    z_unit = _root_mean_square(z, z.size)
-    phi_unit = _root_mean_square(phi.data, z.size)
-    x_unit = z_unit / phi_unit
-    phi.data /= phi_unit
-    scaled = Problem(
-        phi,
-        z / z_unit,
-        q=problem.q,
-        sigma_x=problem.sigma_x and problem.sigma_x / x_unit,
-        x_min=problem.x_min and problem.x_min / x_unit,
-        sigma_w=problem.sigma_w and problem.sigma_w / z_unit,
+
+class _Solver:
+    """For one matrix, whose rows have these weights."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        weights: Array | None,
+        nonnegative: bool,
+        groups: Array | None,
+        basis: Wavelets | None,
+    ) -> None:
+        phi: Any = problem.phi
+        self.weights, self._nonnegative = weights, nonnegative
+        self._parts = 2 if np.iscomplexobj(problem.z) else 1
+        is_real = nonnegative or (isinstance(phi, Operator) and phi.is_real_to_complex)
+        self._has_real_rows = self._parts == 2 and is_real
+        self._design = Design(phi, weights, basis, self._has_real_rows)
+        self._groups = _labels(self._design, groups)
+
+    def solve(
+        self, problem: Problem, level: float | None, budget: Budget
+    ) -> tuple[Result, Array | None]:
+        """`level` is the noise's, once weighted. If that was to be learned, and the noise seems
+        to grow with the measurements, the rows' levels come with the result."""
+        design, z = self._design, problem.z if self.weights is None else problem.z * self.weights
+        z = (stacked(z) if self._has_real_rows else z)[design.rows]
+        z_unit = root_mean_square(z)
+        if z_unit == 0:
+            return _nothing(problem, design), None
+        x_unit, noise_unit = z_unit / design.unit, z_unit * math.sqrt(self._parts)
+        if not 1e-300 < x_unit < 1e300:
+            raise ValueError("z and phi differ so much in scale that x would not fit a float")
+        task = Task(
+            design,
+            z / z_unit,
+            self._groups,
+            self._nonnegative,
+            problem.q,
+            problem.sigma_x and _scaled("sigma_x", problem.sigma_x, x_unit, 1 / _FARTHEST),
+            problem.x_min and _scaled("x_min", problem.x_min, x_unit, 0.0),
+            None
+            if level is None
+            else max(_scaled("sigma_w", level, noise_unit, 0.0) ** 2, LOWEST_NOISE),
+            budget,
+        )
+        answer = choice.answer(task)
+        levels = None
+        if level is None and not self._has_real_rows and answer.noise_variance > 100 * LOWEST_NOISE:
+            residual = task.z - design.operator @ answer.fit
+            levels = uneven_noise.levels(task.z, residual, int(answer.support.sum()))
+        result = _result(problem, task, answer, x_unit, noise_unit)
+        return result, None if levels is None else spread(
+            levels, design.rows, levels.min()
+        ) * z_unit
+
+
+def _row_weights(sigma_w: Any) -> tuple[Array | None, float | None]:
+    """What makes the noise white, and its level then."""
+    if np.ndim(sigma_w) == 0:
+        return None, sigma_w
+    if not sigma_w.any():
+        return None, 0.0
+    level = float(np.median(sigma_w[sigma_w > 0]))
+    return level / np.maximum(sigma_w, min(_QUIETEST * level, sigma_w[sigma_w > 0].min())), level
+
+
+def _scaled(name: str, value: float, unit: float, lowest: float) -> float:
+    if not lowest <= value / unit <= _FARTHEST:
+        raise ValueError(
+            f"{name} = {value:g} is out of all proportion to z, which suggests {unit:.2g}"
+        )
+    return value / unit
+
+
+def _labels(design: Design, groups: Array | None) -> Array:
+    """From 0, for each band within each of the user's groups."""
+    if groups is None and design.basis is None:
+        return np.zeros(design.shape[1], int)
+    labels = design.basis._bands if design.basis else np.zeros(design.columns.size, int)
+    if groups is not None:
+        labels = labels + (labels.max() + 1) * groups
+    return np.unique(labels[design.columns], return_inverse=True)[1]
+
+
+def _result(
+    problem: Problem, task: Task, answer: Answer, x_unit: float, noise_unit: float
+) -> Result:
+    kept, basis, cause = task.design.columns, task.design.basis, doubt(task, answer)
+    probability = answer.posterior.probability
+    if answer.prior == COMPRESSIBLE:
+        probability = _chance_of_standing_out(answer, task.nonnegative)
+    # The support is the likeliest as a whole, which now and then overrules an unknown's own odds.
+    probability = np.where(
+        answer.support, np.maximum(probability, 0.501), np.minimum(probability, 0.5)
     )
-    messages, model, sweeps, converged = _learn(scaled)
-    if not np.isfinite(messages.mean).all():
-        return replace(_nothing(problem), converged=False, iterations=sweeps)
-
-    support = messages.probability > 0.5
-    power = model.sigma_x**2 if problem.sigma_x else learning.nonzero_power(messages)
-    ridge = model.noise_variance / power if model.noise_variance > _LOWEST_NOISE else 0.0
-    columns = phi if sparse.issparse(problem.phi) else problem.phi[used] / phi_unit
+    mean = spread(answer.mean * x_unit, kept)
+    unseen = math.sqrt(answer.q) * answer.sigma_x  # of a column of zeros, which keeps its prior
+    learned = {
+        "q": answer.q,
+        "sigma_x": answer.sigma_x * x_unit,
+        "x_min": answer.x_min * x_unit,
+        "sigma_w": math.sqrt(answer.noise_variance) * noise_unit,
+    }
     return Result(
-        x=lmmse(columns, scaled.z, support, ridge) * x_unit,
-        support=support,
-        support_probability=messages.probability,
-        converged=converged,
-        iterations=sweeps,
-        q=model.q,
-        sigma_x=_given_or(problem.sigma_x, model.sigma_x * x_unit),
-        x_min=_given_or(problem.x_min, model.x_min * x_unit),
-        sigma_w=_given_or(problem.sigma_w, math.sqrt(model.noise_variance) * z_unit),
+        x=spread(answer.x * x_unit, kept),
+        support=spread(answer.support, kept),
+        support_probability=spread(probability, kept, min(answer.q, 0.5)),
+        converged=cause is None,
+        iterations=task.budget.spent,
+        warning=cause,
+        mean=mean,
+        std=spread(np.sqrt(answer.variance), kept, unseen) * x_unit,
+        signal=basis._synthesise(mean).reshape(basis.shape) if basis else None,
+        engine=answer.engine,
+        prior=answer.prior,
+        **_given_or(problem, learned),
     )
 
 
-def _learn(problem: Problem) -> tuple[Messages, _Model, int, bool]:
-    """Converge without a gap, unless one is given; then place x_min and converge again."""
-    m, n = problem.phi.shape
-    q = problem.q or min(m / (4 * n), 0.25)
-    model = _Model(
-        q=q,
-        sigma_x=problem.sigma_x or 1 / math.sqrt(q),
-        x_min=problem.x_min or 0.0,
-        noise_variance=max(_given_or(problem.sigma_w, _START_SNR**-0.5) ** 2, _LOWEST_NOISE),
-    )
-    messages = Messages.start(problem.phi, problem.z, max(q * model.sigma_x**2, q * model.x_min**2))
-    sweeps, converged = _settle(problem, messages, model)
-    for _ in range(_NOISE_RESTARTS if problem.sigma_w is None and converged else 0):
-        if not _lower_noise(problem, messages, model):
-            break
-        more, converged = _settle(problem, messages, model)
-        sweeps += more
-    for _ in range(_GAP_UPDATES if problem.x_min is None else 0):
-        if np.isnan(messages.mean).any():
-            break
-        model.x_min = learning.gap(messages, problem.q, problem.sigma_x, model.x_min)
-        _refit(problem, messages, model)
-        more, converged = _settle(problem, messages, model)
-        sweeps += more
-    return messages, model, sweeps, converged
+def _given_or(problem: Problem, learned: dict[str, float]) -> dict[str, Any]:
+    given = {name: getattr(problem, name) for name in learned}
+    return learned | {name: value for name, value in given.items() if value is not None}
 
 
-def _settle(problem: Problem, messages: Messages, model: _Model) -> tuple[int, bool]:
-    """Sweep and refit until neither the means nor the noise level move."""
-    for done in range(1, _MAX_SWEEPS + 1):
-        slab, noise = Slab.of(model.q, model.sigma_x, model.x_min, DEPTH), model.noise_variance
-        moved = sweep(messages, slab, noise, _DAMPING if done > _UNDAMPED_SWEEPS else 0.0)
-        if not moved < _DIVERGED:
-            messages.mean[:] = np.nan
-            return done, False
-        _refit(problem, messages, model)
-        steady = abs(model.noise_variance - noise) <= _NOISE_DRIFT * noise
-        if steady and moved <= _MOVEMENT * messages.variance.sum():
-            return done, True
-    return _MAX_SWEEPS, False
+def _chance_of_standing_out(answer: Answer, nonnegative: bool) -> Array:
+    """That the unknown is larger than its own uncertainty allows a zero to seem."""
+    deviations = np.abs(answer.mean) / np.sqrt(answer.variance + 1e-300)
+    return special.ndtr(deviations - (2.0 if nonnegative else 1.5))
 
 
-def _lower_noise(problem: Problem, messages: Messages, model: _Model) -> bool:
-    """EM stalls far above the noise where unknowns have only a row or two, as for Φ = I. Then the
-    residual gives it away. Returns whether the noise level was lowered to match."""
-    spare_rows = problem.z.size - messages.probability.sum()
-    residual = problem.z - problem.phi @ messages.mean
-    variance = max(float(residual @ residual) / max(spare_rows, 1.0), _LOWEST_NOISE)
-    stalled = spare_rows > problem.z.size / 2 and variance < model.noise_variance / 2
-    if stalled:
-        model.noise_variance = variance
-    return bool(stalled)
-
-
-def _refit(problem: Problem, messages: Messages, model: _Model) -> None:
-    if problem.q is None:
-        model.q = learning.sparsity_rate(messages)
-    if problem.sigma_x is None:
-        model.sigma_x = learning.slab_width(learning.nonzero_power(messages), model.x_min)
-    if problem.sigma_w is None:
-        noise = learning.noise_variance(messages, model.noise_variance)
-        model.noise_variance = max(noise, _LOWEST_NOISE)
-
-
-def _nothing(problem: Problem) -> Result:
-    """The zero signal: for measurements that are all zero, or messages that diverged."""
-    zeros = np.zeros(problem.phi.shape[1])
-    return Result(
+def _nothing(problem: Problem, design: Design) -> Result:
+    """The zero signal, for measurements that are all zero."""
+    zeros, basis = np.zeros(design.columns.size, problem.z.dtype), design.basis
+    result = Result(
         x=zeros,
         support=zeros != 0,
-        support_probability=zeros.copy(),
-        q=problem.q or 0.0,
-        sigma_x=problem.sigma_x or 0.0,
-        x_min=problem.x_min or 0.0,
-        sigma_w=problem.sigma_w or 0.0,
+        support_probability=np.zeros(zeros.size),
+        mean=zeros.copy(),
+        std=np.zeros(zeros.size),
+        signal=np.zeros(basis.shape, zeros.dtype) if basis else None,
+        engine="none",
+        prior="none",
+        **_given_or(problem, dict.fromkeys(["q", "sigma_x", "x_min", "sigma_w"], 0.0)),
     )
-
-
-def _root_mean_square(values: Array, count: int) -> float:
-    peak = float(np.abs(values).max())  # dividing first keeps the squares in range
-    return peak * float(np.linalg.norm(values / peak)) / math.sqrt(count)
-
-
-def _given_or(given: float | None, learned: float) -> float:
-    return learned if given is None else given
+    if not problem.z.any():
+        return result
+    cause = "z is zero wherever phi has entries: likely the wrong matrix; check its order of rows"
+    return replace(result, converged=False, warning=cause)

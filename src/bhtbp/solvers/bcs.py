@@ -13,6 +13,7 @@ from bhtbp.interrupts import in_own_thread
 from bhtbp.jit import compiled, inlined
 from bhtbp.lmmse import columns_of, solve_ridge
 from bhtbp.problem import Array, Problem, Result, as_sparse, power_of_two
+from bhtbp.progress import count_round
 
 MAX_ACTIVE = 4096  # the posterior covariance of the active unknowns is dense
 _TOLERANCE = 1e-8
@@ -77,6 +78,7 @@ def maximise_evidence(
     columns = _Columns(phi.indptr.astype(np.uint32), phi.indices.astype(np.uint32), phi.data)
     done, count, gains, outcome = 0, 0, (0.0, 0.0), _GOING
     while outcome == _GOING and done < max_steps:
+        count_round()
         stop = min(max_steps, done + 1 + _WORK_PER_CALL // (phi.nnz + n + (count + 500) ** 2))
         outcome, done, count, gains = _climb(
             columns, m, noise_variance, state, done, stop, count, gains

@@ -11,6 +11,7 @@ import numpy as np
 
 from bhtbp.jit import compiled, inlined
 from bhtbp.problem import Array
+from bhtbp.progress import count_round
 
 _MAX_STEPS_PER_COLUMN = 50
 _WORK_PER_CALL = 2**26  # Python sees Ctrl-C only between calls
@@ -40,6 +41,7 @@ def working_set(gram: Array, b: Array, level: float, rank: int) -> tuple[Array, 
     while left > 0 and not has_ended:
         steps = min(left, 1 + _WORK_PER_CALL // (b.size * (count + 200)))
         count, reached, has_ended = _follow(gram, level, path, count, reached, steps)
+        count_round()
         left -= steps
     return path.rows[:count], path.columns[:count], path.signs[:count]
 

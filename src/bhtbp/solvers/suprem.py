@@ -9,6 +9,7 @@ from scipy import sparse
 from bhtbp.jit import compiled, inlined
 from bhtbp.lmmse import lmmse
 from bhtbp.problem import Array, Problem, Result, as_sparse, power_of_two, root_mean_square
+from bhtbp.progress import count_round
 
 _ROUNDS = 10
 _ITERATIONS = 50
@@ -70,6 +71,7 @@ def solve(problem: Problem, *, k: int | None = None) -> Result:
         schedule = rng.integers(2, size=(_ITERATIONS, m), dtype=np.bool_)
         schedule[0] = True
         for first in range(0, _ITERATIONS, per_call):
+            count_round()
             _iterate(edges, columns, z, noise_variance, schedule[first : first + per_call])
 
     support = np.zeros(n, bool)

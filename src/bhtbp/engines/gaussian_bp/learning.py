@@ -6,12 +6,10 @@ import numpy as np
 
 from bhtbp.engines.gaussian_bp.messages import Messages
 from bhtbp.priors.dented_slab import DentedSlab
+from bhtbp.priors.gap import Gap, learn
 from bhtbp.problem import Array
 
-_CANDIDATES = 8
 _MAX_VOTERS = 2**16  # unknowns enough to place x_min
-_VISIBLE = 4.0  # deviations: smaller nonzeros cannot be told from noise
-_USUAL_GAP = 0.22  # of the nonzeros' root mean square: the paper's x_min = σ_X/4
 
 
 def sparsity_rate(messages: Messages) -> float:
@@ -45,39 +43,15 @@ def noise_variance(messages: Messages, current: float) -> float:
     return float(noise @ noise + gain @ spread) / gain.size
 
 
-def gap(messages: Messages, q: float | None, sigma_x: float | None, around: float) -> float:
-    """The posterior mean of x_min, over a range near `around` or, if that is zero, from 0 to the
-    median nonzero. q and σ_X, where they are None, are fitted afresh to each candidate.
-
-    Below the smallest visible magnitude the evidence is flat: a gap looks like nonzeros that are
-    lost in the noise. There the prior favours a gap, up to the paper's, which keeps noise peaks
-    out of the support and costs a signal without a gap little. Above that the prior is flat.
-    """
-    detected = messages.probability > 0.5
-    if not detected.any():
-        return 0.0
-    median = float(np.median(np.abs(messages.mean[detected])))
-    low, high = (0.7 * around, 1.3 * around) if around else (median / _CANDIDATES, median)
-    candidates = np.linspace(low, high, _CANDIDATES)
-
+def gap(messages: Messages, q: float | None, sigma_x: float | None, around: float) -> Gap:
+    """q and σ_X, where they are None, are fitted afresh to each candidate for x_min."""
+    detected, power = messages.probability > 0.5, nonzero_power(messages)
     voters = np.ascontiguousarray(messages.cavities[:: 1 + detected.size // _MAX_VOTERS].T)
-    power = nonzero_power(messages)
-    slabs = [DentedSlab(0.5, sigma_x or slab_width(power, x_min), x_min) for x_min in candidates]
-    log_ratios = np.array([slab.denoise(*voters).log_odds for slab in slabs])
-    score = _log_evidence(log_ratios, q or sparsity_rate(messages), refit=q is None)
 
-    precision = np.median(messages.cavities[detected, 0]) + 1 / power
-    favoured = min(_VISIBLE / math.sqrt(precision), _USUAL_GAP * math.sqrt(power))
-    score += 8 * np.log(np.minimum(candidates / favoured, 1.0))
-    return float(np.average(candidates, weights=np.exp(score - score.max())))
+    def log_ratios(x_min: float) -> Array:
+        slab = DentedSlab(0.5, sigma_x or slab_width(power, x_min), x_min)
+        return slab.denoise(*voters).log_odds
 
-
-def _log_evidence(log_ratios: Array, rate: float, refit: bool) -> Array:
-    """Σ ln(1 − q + q·ratio) along each row, after two EM steps for q if `refit` is set."""
-    capped = np.minimum(log_ratios, 30.0)
-    ratios, q = np.exp(capped), np.full((len(capped), 1), rate)
-    for _ in range(2 if refit else 0):
-        q = (ratios / (ratios + (1 - q) / q)).mean(axis=1, keepdims=True).clip(1e-12, 0.9)
-    # Any excess over the cap counts relative to the first row, since it can be vast.
-    excess = log_ratios - capped
-    return (np.log(1 - q + q * ratios) + (excess - excess[0])).sum(axis=1)
+    precision = np.median(messages.cavities[detected, 0]) if detected.any() else 0.0
+    found, deviation = np.abs(messages.mean[detected]), 1 / math.sqrt(precision + 1 / power)
+    return learn(log_ratios, found, deviation, q or sparsity_rate(messages), q is None, around)

@@ -6,6 +6,7 @@ from typing import Protocol
 from scipy import sparse
 
 from bhtbp.problem import Array
+from bhtbp.progress import count_round
 
 NOISE_REACH = 7.0  # deviations; the noise density is taken as zero farther out
 
@@ -44,6 +45,7 @@ def iterate(
 ) -> tuple[int, bool]:
     """The loop of Algorithm 1. Returns the number of rounds, and whether they converged."""
     for iteration in range(1, max_iterations + 1):
+        count_round()
         if decoder.run_round() <= tolerance and iteration >= min_iterations:
             return iteration, True
     return max_iterations, False

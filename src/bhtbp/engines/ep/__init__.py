@@ -1,0 +1,1 @@
+"""Expectation propagation: a Gaussian site stands in for each unknown's prior."""

@@ -1,0 +1,220 @@
+"""A spike, and zero-mean Gaussians whose variances have a log-normal distribution.
+
+A narrow distribution of variances gives a Gaussian slab, and a wide one heavy tails. Without the
+spike it describes a compressible signal. Each group of unknowns has its own parameters, and within
+a group the scale can follow that of each unknown's neighbours.
+
+Cavities are (parts, n) arrays: a complex unknown has two parts, which share one state and scale.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from bhtbp.priors import mixture_denoiser
+from bhtbp.priors.posterior import Posterior, gaussian
+from bhtbp.problem import Array
+
+STEP = math.log(4.0)  # between the logarithms of neighbouring variances
+_OUTLIERS = 2e-3  # the share of the slab that is spread over all larger scales
+_NARROWEST = 0.5 * STEP
+_BORROWED = 1.0  # nonzeros that each group borrows from all groups together
+_LEVELS = np.arange(-12, 20.1, 0.5)  # of the neighbours' ln variance, over their group's mean
+_POWER = 0.2  # of the neighbours' variances that is averaged: between their logarithm and them
+
+
+class Fit(NamedTuple):
+    prior: "ScaleMixture"
+    posterior: Posterior
+    log_likelihood: float  # of the cavities, against that of the zero signal
+
+
+class Likelihoods(NamedTuple):
+    """As `mixture_denoiser.likelihoods` gives them."""
+
+    table: Array
+    offsets: Array
+
+
+@dataclass(frozen=True)
+class Neighbours:
+    """How the scale of each unknown follows its neighbours'."""
+
+    average: Callable[[Array], Array]  # of the values around each unknown, without its own
+    alone: "ScaleMixture"  # the prior under which they are judged, so that nothing feeds back
+    slope: Array  # (groups,): of the mean of ln variance in the neighbours' level
+    levels: Array  # (n,): places in _LEVELS
+
+
+@dataclass(frozen=True)
+class ScaleMixture:
+    variances: Array  # (scales,): of one part, rising by STEP
+    groups: Array  # (n,): labels from 0
+    q: Array  # (groups,): 1 where there is no spike
+    location: Array  # (groups,): the mean of ln variance,
+    spread: Array  # and its deviation
+    shares: Array  # (parts,): how the variance is divided between the parts; their mean is 1
+    nonnegative: bool = False
+    learns_q: bool = True
+    learns_slab: bool = True
+    neighbours: Neighbours | None = None
+
+    @property
+    def has_spike(self) -> bool:
+        return bool(self.q.min() < 1)
+
+    def following(self, average: Callable[[Array], Array]) -> "ScaleMixture":
+        """The same prior, which will learn how far an unknown's scale follows this average."""
+        levels = np.full(self.groups.size, np.abs(_LEVELS).argmin())
+        return replace(self, neighbours=Neighbours(average, self, np.zeros(self.q.size), levels))
+
+    def slab_mass(self, x_min: float) -> Array:
+        """(groups,): the share of the slab whose magnitude is at least `x_min`."""
+        ratios = x_min**2 / (2 * self.variances)
+        beyond = special.erfc(np.sqrt(ratios)) if self.shares.size == 1 else np.exp(-ratios)
+        return self._weights @ beyond
+
+    def slab_density(self, x: Array) -> Array:
+        """Of a real unknown of the first group."""
+        density = gaussian(np.asarray(x)[..., None], np.sqrt(self.variances)) @ self._weights[0]
+        return 2 * density * (x >= 0) if self.nonnegative else density
+
+    def draw(self, n: int, rng: np.random.Generator) -> Array:
+        """Real unknowns of the first group."""
+        x = rng.normal(size=n) * np.sqrt(rng.choice(self.variances, n, p=self._weights[0]))
+        return (np.abs(x) if self.nonnegative else x) * (rng.random(n) < self.q[0])
+
+    def denoise(
+        self, precision: Array, pull: Array, chosen: Array | slice = slice(None)
+    ) -> Posterior:
+        """`chosen` are the unknowns that the cavities belong to."""
+        return self._posterior(precision, pull, self._likelihoods(precision, pull), chosen)[0]
+
+    def fit(self, precision: Array, pull: Array, steps: int) -> Fit:
+        """Some steps of EM, and the posterior after them."""
+        likelihoods = self._likelihoods(precision, pull)
+        prior = self._with_new_levels(likelihoods, steps)._fitted(likelihoods, steps)
+        posterior, log_ratio = prior._posterior(precision, pull, likelihoods, slice(None))
+        if prior.has_spike:
+            q = prior.q[self.groups]
+            log_ratio = np.logaddexp(np.log1p(-q), np.log(q) + log_ratio)
+        if self.shares.size > 1:
+            prior = replace(prior, shares=_shares(precision, pull, posterior.mean))
+        return Fit(prior, posterior, float(log_ratio.sum()))
+
+    @cached_property
+    def _levels(self) -> Array:
+        return _LEVELS if self.neighbours else np.zeros(1)
+
+    @property
+    def _cells(self) -> Array:
+        """Each unknown's row of `_weights`."""
+        return (
+            self.groups * _LEVELS.size + self.neighbours.levels if self.neighbours else self.groups
+        )
+
+    @cached_property
+    def _weights(self) -> Array:
+        """Of the slab's scales, with a row for each level of each group."""
+        slope = self.neighbours.slope[:, None] if self.neighbours else 0.0
+        centres = self.location[:, None] + slope * self._levels
+        squares = ((np.log(self.variances) - centres[..., None]) / self.spread[:, None, None]) ** 2
+        weights = np.exp(-0.5 * (squares - squares.min(axis=2, keepdims=True)))
+        if self.learns_slab:
+            weights /= weights.sum(axis=2, keepdims=True)
+            larger = np.cumsum(weights, axis=2)
+            weights += _OUTLIERS * larger / larger.sum(axis=2, keepdims=True)
+        return (weights / weights.sum(axis=2, keepdims=True)).reshape(-1, self.variances.size)
+
+    def _fitted(self, likelihoods: Likelihoods, steps: int) -> "ScaleMixture":
+        prior, cells = self, self._cells
+        for _ in range(steps):
+            q = np.repeat(prior.q, self._levels.size)
+            counts = mixture_denoiser.counts(
+                *likelihoods, q[:, None] * prior._weights, 1 - q, cells
+            )
+            prior = prior._maximised(counts.reshape(self.q.size, self._levels.size, -1))
+        return prior
+
+    def _maximised(self, counts: Array) -> "ScaleMixture":
+        """From the expected number of unknowns by group, level and scale."""
+        q, total = self.q, float(counts.sum())
+        if self.learns_q and self.has_spike:
+            rate = min(max(total, 0.1) / self.groups.size, 0.9)
+            sizes = np.bincount(self.groups, minlength=q.size)
+            q = np.minimum((counts.sum(axis=(1, 2)) + 0.5) / (sizes + 0.5 / rate), 0.98)
+        if not self.learns_slab or total < 1e-100:
+            return replace(self, q=q)
+        shares = counts + _BORROWED / total * counts.sum(axis=0)
+        shares /= shares.sum(axis=(1, 2), keepdims=True)
+        by_level, by_scale = shares.sum(axis=2), shares.sum(axis=1)
+        levels, logs = self._levels, np.log(self.variances)
+        mean_level, mean_log = by_level @ levels, by_scale @ logs
+        covariance = (shares @ logs) @ levels - mean_level * mean_log
+        slope = np.maximum(covariance, 0) / (by_level @ levels**2 - mean_level**2 + 0.01)
+        variance = by_scale @ logs**2 - mean_log**2 - slope * covariance
+        return replace(
+            self,
+            q=q,
+            location=mean_log - slope * mean_level,
+            spread=np.sqrt(np.maximum(variance, _NARROWEST**2)),
+            neighbours=self.neighbours and replace(self.neighbours, slope=slope),
+        )
+
+    def _with_new_levels(self, likelihoods: Likelihoods, steps: int) -> "ScaleMixture":
+        if self.neighbours is None:
+            return self
+        alone = self.neighbours.alone._fitted(likelihoods, steps)
+        own = mixture_denoiser.expected(
+            likelihoods.table, alone._weights, self.groups, np.log(self.variances)
+        )
+        own -= alone.location[self.groups]
+        around = np.log(self.neighbours.average(np.exp(_POWER * own)) + 1e-300) / _POWER
+        around -= (np.bincount(self.groups, around) / np.bincount(self.groups))[self.groups]
+        places = np.rint((around - _LEVELS[0]) / (_LEVELS[1] - _LEVELS[0])).clip(
+            0, _LEVELS.size - 1
+        )
+        return replace(
+            self, neighbours=replace(self.neighbours, alone=alone, levels=places.astype(int))
+        )
+
+    def _likelihoods(self, precision: Array, pull: Array) -> Likelihoods:
+        cavities = np.atleast_2d(precision), np.atleast_2d(pull)
+        return Likelihoods(
+            *mixture_denoiser.likelihoods(*cavities, self.variances, self.shares, self.nonnegative)
+        )
+
+    def _posterior(
+        self, precision: Array, pull: Array, likelihoods: Likelihoods, chosen: Array | slice
+    ) -> tuple[Posterior, Array]:
+        """With the logarithm of the slab's likelihood over the spike's."""
+        cavities = np.atleast_2d(precision), np.atleast_2d(pull)
+        log_ratio, mean, variance = mixture_denoiser.moments(
+            *cavities,
+            self.variances,
+            self.shares,
+            self.nonnegative,
+            likelihoods.table,
+            self._weights,
+            self._cells[chosen],
+        )
+        log_ratio += likelihoods.offsets
+        with np.errstate(divide="ignore"):
+            log_odds = log_ratio + (np.log(self.q) - np.log1p(-self.q))[self.groups[chosen]]
+        return Posterior(
+            log_odds, mean.reshape(pull.shape), variance.reshape(pull.shape)
+        ), log_ratio
+
+
+def _shares(precision: Array, pull: Array, mean: Array) -> Array:
+    """How the unknowns that stand out from their noise divide their energy between the parts. A
+    real signal behind complex measurements is thus found to be real."""
+    energy, noise = (mean**2).sum(axis=0), (1 / precision).sum(axis=0)
+    shares = ((pull / precision) ** 2 - 1 / precision) @ (energy / (energy + 4 * noise) ** 2)
+    shares = np.maximum(shares, 0) + 0.05
+    return shares / shares.mean()
