@@ -1,41 +1,36 @@
-"""Progress on standard error, shown only once work has taken a while."""
+"""A line on standard error now and then, once work has taken a while."""
 
 import sys
 import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from tqdm import tqdm
-
-_PATIENCE = 2.0  # seconds
+_PATIENCE = 4.0  # seconds; a refusal stays the only line, unless the work was long
 
 
 @contextmanager
-def progress(activity: str, steps: int = 1) -> Iterator[Callable[[], object]]:
+def progress(
+    activity: str, steps: int = 1, on_terminal: bool = True
+) -> Iterator[Callable[[], None]]:
     """Yields a function to call after each step. The clock runs during a long step too."""
-    on_terminal = sys.stderr.isatty()
-    # A log is spared the chatter, and keeps a refusal as its only line unless work was long.
-    bar = tqdm(
-        desc=activity,
-        total=steps,
-        bar_format=None if steps > 1 else "{desc}: {elapsed}",
-        delay=_PATIENCE if on_terminal else 2 * _PATIENCE,
-        mininterval=0.5 if on_terminal else 2 * _PATIENCE,
-        miniters=0,
-        smoothing=0,
-        leave=not on_terminal,
-    )
-    finished = threading.Event()
+    finished, started, done = threading.Event(), time.monotonic(), 0
+
+    def advance() -> None:
+        nonlocal done
+        done += 1
 
     def tick() -> None:
-        while not finished.wait(0.5):
-            bar.update(0)
+        while not finished.wait(max(_PATIENCE, (time.monotonic() - started) / 4)):
+            share = f"{done}/{steps} signals, " if steps > 1 else ""
+            print(f"{activity}: {share}{time.monotonic() - started:.0f} s", file=sys.stderr)
 
     clock = threading.Thread(target=tick, daemon=True)
-    clock.start()
+    if on_terminal or not sys.stderr.isatty():
+        clock.start()
     try:
-        yield bar.update
+        yield advance
     finally:
         finished.set()
-        clock.join()
-        bar.close()
+        if clock.is_alive():
+            clock.join()

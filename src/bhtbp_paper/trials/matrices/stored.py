@@ -2,8 +2,11 @@
 
 from functools import lru_cache
 
+import numpy as np
+
 from bhtbp import validation
-from bhtbp.cli import reading
+from bhtbp.cli.readers import files
+from bhtbp.cli.readers.table import Wanted
 from bhtbp.problem import Matrix
 
 
@@ -13,4 +16,7 @@ def read(source: str, *_: object) -> Matrix:
 
 @lru_cache(maxsize=1)
 def _read(source: str) -> Matrix:
-    return validation.checked_matrix(reading.read(source, "phi", None))
+    phi = validation.checked_matrix(files.read(source, Wanted("phi")).values)
+    if np.iscomplexobj(phi):
+        raise ValueError(f"{source} is complex, and the workflow's trials are real")
+    return phi

@@ -1,0 +1,89 @@
+"""The command's flags. Those of the model and the methods come from their records."""
+
+import argparse
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NoReturn
+
+from bhtbp.methods import METHODS
+from bhtbp.parameters import MODEL, PARAMETERS
+
+_OPTIONS = dict.fromkeys(name for method in METHODS.values() for name in method.options)
+PLAIN_FLAGS = [name for name in (*MODEL, *_OPTIONS) if PARAMETERS[name].kind]
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"bhtbp: {message} (see {self.prog} --help)\n")
+
+
+def parse(words: Sequence[str]) -> argparse.Namespace:
+    words = list(words)
+    if "--shape" in words:  # "--shape 64 48" is one value, and must not swallow a file's name
+        sides = slice(words.index("--shape") + 1, words.index("--shape") + 3)
+        if len(words[sides]) == 2 and all(map(str.isdecimal, words[sides])):
+            words[sides] = ["x".join(words[sides])]
+    # argparse would take -:NAME, a column of standard input, for a flag.
+    words = [f"./{word}" if word.startswith("-:") else word for word in words]
+    parser = _parser()
+    arguments = parser.parse_args(words)
+    if arguments.basis is None and (arguments.shape or arguments.levels is not None):
+        parser.error("--shape and --levels describe a basis, so they need --basis, such as db4")
+    return arguments
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog="bhtbp", description="Noisy sparse recovery.")
+    command = parser.add_subparsers(dest="command", required=True).add_parser(
+        "recover",
+        help="estimate a sparse x from z = PHI x + noise",
+        description="Estimate a sparse x from z = PHI x + noise. Files may be .npy, .npz, .mtx, "
+        ".mat, .alist or delimited text, and - is standard input. Write FILE:NAME to pick one "
+        "variable or column.",
+        allow_abbrev=False,
+    )
+    add = command.add_argument
+    add("phi", metavar="PHI", help="the matrix, with a row for each measurement")
+    add("z", metavar="Z", help="the measurements: a row, a column, or a column for each signal")
+    add("-o", "--output", metavar="OUT", type=Path, required=True, help="a .csv, .npy or .mat file")
+    add("--method", choices=METHODS, default="auto", help="auto learns the parameters not given")
+    for name in PLAIN_FLAGS:
+        kind = _number_or_file if name == "sigma_w" else PARAMETERS[name].kind
+        how: dict[str, Any] = {"action": "store_true"} if kind is bool else {"type": kind}
+        add(f"--{name.replace('_', '-')}", default=None, help=_help(name), **how)
+    add("--groups", metavar="FILE", help="auto: a label for each unknown; each group has its prior")
+    add("--basis", metavar="WAVELET", help="auto: the signal is sparse in these, such as db4")
+    add("--shape", type=_shape, help="of the signal with --basis, such as 256x256; row by row")
+    add("--levels", type=int, help="of the wavelets; by default as many as fit, up to 6")
+    add("--decimal", choices=["point", "comma"], help="for text in which that is ambiguous")
+    add(
+        "--plot",
+        metavar="IMAGE",
+        nargs="?",
+        const="",
+        help="draw the estimate to a .png, .pdf or .svg file (without a name: OUT as .png)",
+    )
+    return parser
+
+
+def _number_or_file(word: str) -> float | str:
+    try:
+        return float(word)
+    except ValueError:
+        return word
+
+
+def _shape(word: str) -> tuple[int, ...]:
+    if not re.fullmatch(r"\(?\d{1,9}( ?[x×, ] ?\d{1,9})?,?\)?", word, re.I):
+        raise argparse.ArgumentTypeError(f"write a length or HEIGHTxWIDTH, not {word!r}")
+    return tuple(map(int, re.findall(r"\d+", word)))
+
+
+def _help(name: str) -> str:
+    takers = [method for method, record in METHODS.items() if name in record.options]
+    if not takers:
+        per_row = "; for auto, also a file with one for each row" if name == "sigma_w" else ""
+        return PARAMETERS[name].meaning + per_row
+    default = METHODS[takers[-1]].options[name]
+    return f"{', '.join(takers)}: {PARAMETERS[name].meaning}" + (f" ({default})" if default else "")

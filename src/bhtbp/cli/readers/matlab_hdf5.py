@@ -1,0 +1,70 @@
+"""MATLAB's version 7.3, which is HDF5 with each array transposed."""
+
+import math
+from collections.abc import Iterator
+from functools import partial
+from typing import IO, Any
+
+import numpy as np
+from scipy import sparse
+
+from bhtbp.cli.readers.table import Table, Variable, Wanted, chosen
+from bhtbp.problem import Array
+from bhtbp.requirements import required
+from bhtbp.validation import check_size
+
+_NUMERIC = ("double", "single", "logical", "int", "uint")
+
+
+def read(file: IO[bytes], wanted: Wanted, has_header: bool) -> Table:
+    """Without MATLAB's header, only what is marked as MATLAB's is known to be transposed."""
+    h5py = required("h5py", "h5py", "reading MATLAB 7.3")
+    with h5py.File(file, "r") as root:
+        variables = dict(_variables(h5py, [root], "", wanted.role, "double" if has_header else ""))
+        if not variables and not has_header:
+            raise ValueError("it is HDF5, but not MATLAB's; save the array as .npy or .mat")
+        return chosen(variables, wanted)
+
+
+def _variables(
+    h5py: Any, path: list[Any], prefix: str, role: str, unmarked: str
+) -> Iterator[tuple[str, Variable]]:
+    for name, node in _members(h5py, path[-1]).items():
+        kind = node.attrs.get("MATLAB_class", unmarked)
+        kind = kind.decode() if isinstance(kind, bytes) else str(kind)
+        if "MATLAB_object_decode" in node.attrs or node.attrs.get("MATLAB_empty", 0):
+            continue
+        if "MATLAB_sparse" in node.attrs:
+            parts = _members(h5py, node)
+            shape = int(np.ravel(node.attrs["MATLAB_sparse"])[0]), parts["jc"].size - 1
+            yield prefix + name, Variable(shape, partial(_sparse, parts, shape, role))
+        elif isinstance(node, h5py.Group):
+            if kind in ("struct", unmarked) and node not in path:
+                yield from _variables(h5py, [*path, node], f"{prefix}{name}.", role, unmarked)
+        elif kind.rstrip("0123456789") in _NUMERIC and node.dtype.kind in "biufcV":
+            yield prefix + name, Variable(node.shape[::-1], partial(_dense, node, role))
+
+
+def _members(h5py: Any, group: Any) -> dict[str, Any]:
+    """Those whose values lie in this file. MATLAB's own stores start with #."""
+    names = [name for name in group if isinstance(group.get(name, getlink=True), h5py.HardLink)]
+    nodes = {name: group[name] for name in names if not name.startswith("#")}
+    return {
+        name: node
+        for name, node in nodes.items()
+        if not (getattr(node, "external", None) or getattr(node, "is_virtual", False))
+    }
+
+
+def _dense(dataset: Any, role: str) -> Array:
+    check_size(role, dataset.shape[::-1] if dataset.ndim > 1 else (), math.prod(dataset.shape))
+    values = np.asarray(dataset[()])
+    return (values["real"] + 1j * values["imag"] if values.dtype.names else values).T
+
+
+def _sparse(parts: dict[str, Any], shape: tuple[int, int], role: str) -> sparse.csc_array:
+    check_size(role, shape, 0)
+    if "data" not in parts:
+        return sparse.csc_array(shape)
+    values, rows, starts = (_dense(parts[name], role).ravel() for name in ("data", "ir", "jc"))
+    return sparse.csc_array((values, rows.astype(np.int64), starts.astype(np.int64)), shape=shape)
