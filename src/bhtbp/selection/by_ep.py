@@ -48,10 +48,10 @@ def solve(task: Task, earlier: Answer | None) -> Answer:
         return sparse
 
     state = task.start(COMPRESSIBLE)
-    dense = _run(task, data, model, state, tolerance=0.003)
     if readout.is_settled(outcome):
         evidence = max(evidence, outcome.log_evidence)
     margin = _BENEFIT_OF_DOUBT * best.active.size if best.active.size >= 5 else -2.0
+    dense = _run(task, data, model, state, tolerance=0.003, to_beat=evidence - margin)
     if not dense.log_evidence + margin > evidence:
         return _beside(sparse, dense) if dense.log_evidence + _RULED_OUT > evidence else sparse
     # The search may yet succeed from this other start.
@@ -69,11 +69,18 @@ def _beside(sparse: Answer, dense: Outcome) -> Answer:
     return replace(sparse, rival_error=(apart + variance) / (energy + variance))
 
 
-def _run(task: Task, data: Measured, model: ExactModel, state: State, tolerance: float) -> Outcome:
+def _run(task: Task, data: Measured, model: ExactModel, state: State, tolerance: float, to_beat: float = -math.inf) -> Outcome:
+    evidences: list[float] = []
+
+    def is_hopeless(outcome: Outcome) -> bool:
+        evidences.append(outcome.log_evidence)
+        pace = float(np.ptp(evidences[-3:]))
+        return len(evidences) > 4 and evidences[-1] + 4 * (pace + _RULED_OUT) < to_beat
+
     work = task.parts**3 * data.z.size * data.space.unit_columns.size
     count = task.budget.allows(min(_ROUNDS, max(20, int(_WORK / work))))
     schedule = Schedule(count, task.noise_variance is None, tolerance=tolerance, em_steps=4)
-    outcome = rounds.run(model, state, schedule)
+    outcome = rounds.run(model, state, schedule, is_hopeless)
     task.budget.spent += state.rounds
     return outcome
 

@@ -18,6 +18,7 @@ from bhtbp.selection.task import COMPRESSIBLE, Answer, Budget, Task
 from bhtbp.wavelets import Wavelets
 
 _QUIETEST = 1e-4  # a row's noise level, as a share of the typical one: 0 would weigh infinitely
+_REWEIGHTINGS = 2
 _FARTHEST = 1e40  # from the scale that z and phi suggest, that a given parameter may lie
 
 
@@ -53,13 +54,20 @@ def solve_each(
             shared = _Solver(problem, weights, nonnegative, groups, basis)
         budget = Budget(max_iterations or math.inf)
         result, levels = shared.solve(problem, level, budget)
-        if levels is not None and budget.allows(1):
-            weights, level = _row_weights(levels)
-            other = _Solver(problem, weights, nonnegative, groups, basis).solve(
-                problem, level, budget
-            )[0]
-            result = result if other.warning else replace(other, sigma_w=root_mean_square(levels))
+        used = None
+        for _ in range(_REWEIGHTINGS):
+            if levels is None or not budget.allows(1) or _are_alike(levels, used):
+                break
+            weights, level = _row_weights(used := levels)
+            solver = _Solver(problem, weights, nonnegative, groups, basis)
+            # Small values are what the weights bring to light, so no gap is assumed.
+            other, levels = solver.solve(replace(problem, x_min=problem.x_min or 0.0), level, budget)
+            result = result if other.warning else replace(other, sigma_w=root_mean_square(used))
         yield result
+
+
+def _are_alike(levels: Array, others: Array | None) -> bool:
+    return others is not None and 0.5 < levels.max() / others.max() < 2
 
 
 class _Solver:
@@ -108,14 +116,16 @@ class _Solver:
             budget,
         )
         answer = choice.answer(task)
-        levels = None
-        if level is None and not self._has_real_rows and answer.noise_variance > 100 * LOWEST_NOISE:
-            residual = task.z - design.operator @ answer.fit
-            levels = uneven_noise.levels(task.z, residual, int(answer.support.sum()))
         result = _result(problem, task, answer, x_unit, noise_unit)
-        return result, None if levels is None else spread(
-            levels, design.rows, levels.min()
-        ) * z_unit
+        is_noisy = answer.noise_variance > 100 * LOWEST_NOISE
+        if problem.sigma_w is not None or self._has_real_rows or answer.doubt or not is_noisy:
+            return result, None
+        residual = (task.z - design.operator @ answer.fit) * z_unit
+        if self.weights is not None:
+            residual = residual / self.weights[design.rows]
+        measured, count = problem.z[design.rows], int(answer.support.sum())
+        levels = uneven_noise.levels(measured, residual, count, may_guess=level is None)
+        return result, None if levels is None else spread(levels, design.rows, levels.min())
 
 
 def _row_weights(sigma_w: Any) -> tuple[Array | None, float | None]:

@@ -14,6 +14,7 @@ def support_probability(
     """
     # The reference vectors r₀ and r₁ of equation 22.
     references = np.divide([null, slab], prior, out=np.zeros((2, prior.size)), where=prior > 0)
+    references = np.minimum(references, np.finfo(posterior.dtype).max)
     under_null, under_slab = (
         (posterior @ reference.astype(posterior.dtype)).astype(float) for reference in references
     )
