@@ -9,8 +9,9 @@ from bhtbp_paper.planning.fingerprint import Sources
 ROOT = Path(__file__).parents[1]
 # Lowest first. A module may import from its own layer and from those before it.
 LAYERS = {
-    "bhtbp": "problem jit validation operators matrices wavelets lmmse metrics priors theory "
-    "engines solvers diagnosis parameters methods api estimator cli",
+    "bhtbp": "problem jit interrupts progress requirements validation operators matrices wavelets "
+    "lmmse metrics priors theory engines selection "
+    "solvers diagnosis parameters methods api estimator cli",
     "bhtbp_paper": "base config store trials analysis planning claims plots report worker "
     "workflow cli",
 }
@@ -39,7 +40,9 @@ def test_the_library_needs_no_workflow_and_plots_need_no_solver():
         if layer(name) < ORDER.index("bhtbp.cli"):
             assert not {"snakemake", "pandas", "matplotlib"} & code.libraries.keys(), name
         if name.split(".")[1] in ("claims", "plots", "report"):
-            assert not [m for m in code.modules if re.search("solvers|kernel|runner", m)], name
+            assert not [m for m in code.modules if re.search("solvers|sampled.fast|runner", m)], (
+                name
+            )
 
 
 def test_requirements_match_the_lock_file():

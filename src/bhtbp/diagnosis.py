@@ -19,6 +19,8 @@ _MISFIT = 1.5  # times the noise level, plus sampling error
 _OUTLIER = 7.0  # deviations
 _DOUBTFUL_SHARE = 0.2  # expected wrong states, per detected nonzero
 _CROWDED = 0.55  # nonzeros, per measurement
+_UNSTEADY = 0.3  # of the estimate's norm
+_SPANNED = 0.45  # of what half of the support leaves of the other columns
 _SHRUNK = 0.3  # of the estimate's norm
 _TRY_AUTO = 'try method "auto"'
 _ROUNDING = 2e-6  # a residual below this share of z is a perfect fit
@@ -160,6 +162,45 @@ def refitted(problem: Problem, result: Result) -> str | None:
         return (
             f"the estimate is {shrinkage:.0%} away from least squares on its own support: likely "
             f"{_TOO_HARD}, or columns that are alike; {_TRY_AUTO}"
+        )
+    return None
+
+
+def unsteady(problem: Problem, result: Result) -> str | None:
+    """How least squares on the support answers to fresh noise, and to the other columns."""
+    (m, n), support, norms = problem.phi.shape, result.support, _norms(problem)
+    found, rng = np.flatnonzero(support), np.random.default_rng(0)
+    if found.size == 0 or m - found.size < 3:
+        return None
+    phi, z = problem.phi / norms.max(), problem.z / root_mean_square(problem.z)
+
+    def fitted(values: Array, chosen: Array) -> tuple[Array, float]:
+        x = in_own_thread(lmmse, phi, values, chosen)
+        return x, float(np.linalg.norm(values - phi @ x)) ** 2
+
+    fit, unexplained = fitted(z, support)
+    level = math.sqrt(unexplained / (m - found.size))
+    if level < _ROUNDING:
+        return None
+    echo = np.mean([np.sum(fitted(level * y, support)[0] ** 2) for y in rng.normal(size=(3, m))])
+    # The support was picked to fit this noise, so the true noise is larger than its residual.
+    if (error := math.sqrt(echo / (fit @ fit)) * m / (m - found.size)) > _UNSTEADY:
+        return (
+            f"noise as large as the residual would move the estimate by {error:.0%}: likely "
+            f"{_TOO_HARD}, or columns that are alike; {_TRY_AUTO}"
+        )
+    if found.size < 4 or n - found.size < 4:
+        return None
+    half = np.isin(np.arange(n), found[::2])
+    others = [
+        phi @ (~support * x / np.where(norms > 0, norms / norms.max(), 1))
+        for x in rng.normal(size=(3, n))
+    ]
+    left = [sum(fitted(y, chosen)[1] for y in others) for chosen in (support, half)]
+    if left[0] < _SPANNED * left[1]:
+        return (
+            f"the {found.size} columns found nearly span the others, so another support would fit "
+            f"too: likely dependent rows, or {_TOO_HARD}; {_TRY_AUTO}"
         )
     return None
 

@@ -10,13 +10,12 @@ from bhtbp.api import recover_each
 from bhtbp.diagnosis import RecoveryWarning
 from bhtbp.operators import spread
 from bhtbp.problem import Array, Matrix, as_dense
-from bhtbp.requirements import required
+from bhtbp.requirements import requiring
 from bhtbp.selection.task import COMPRESSIBLE
 
-required("sklearn", "scikit-learn", "bhtbp.SparseRegressor")
-
-from sklearn.base import BaseEstimator, RegressorMixin  # noqa: E402
-from sklearn.utils.validation import check_is_fitted, validate_data  # noqa: E402
+with requiring("scikit-learn", "bhtbp.SparseRegressor"):
+    from sklearn.base import BaseEstimator, RegressorMixin
+    from sklearn.utils.validation import check_is_fitted, validate_data
 
 _DENSE_ENTRIES = 2**25  # a larger sparse X is centred by an operator
 _JOINT = 1000  # features whose covariance `predict` keeps

@@ -1,14 +1,14 @@
 """The library needs only NumPy, SciPy and numba. What needs more says so by name."""
 
-from importlib import import_module
-from types import ModuleType
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 
-def required(module: str, distribution: str, purpose: str) -> ModuleType:
+@contextmanager
+def requiring(package: str, purpose: str) -> Iterator[None]:
+    """Around an import."""
     try:
-        return import_module(module)
+        yield
     except ModuleNotFoundError as error:
-        if (error.name or "").partition(".")[0] != module.partition(".")[0]:
-            raise
-        message = f"{purpose} needs the package {distribution}: pip install {distribution}"
+        message = f"{purpose} needs the package {package} ({error}): pip install {package}"
         raise ModuleNotFoundError(message, name=error.name) from None

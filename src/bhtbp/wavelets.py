@@ -10,7 +10,7 @@ import numpy as np
 
 from bhtbp.operators import Operator
 from bhtbp.problem import Array
-from bhtbp.requirements import required
+from bhtbp.requirements import requiring
 
 _MODE = "periodization"
 _MOST_LEVELS = 6
@@ -31,7 +31,9 @@ class Wavelets:
     """
 
     def __init__(self, shape: int | Sequence[int], name: str = "db4", levels: int | None = None):
-        self._pywt = pywt = required("pywt", "pywavelets", "bhtbp.Wavelets")
+        with requiring("pywavelets", "bhtbp.Wavelets"):
+            import pywt
+        self._pywt = pywt
         sides: Any = tuple(shape) if isinstance(shape, Sequence | np.ndarray) else (shape,)
         if not (1 <= len(sides) <= 2 and all(_is_count(side) for side in sides) and max(sides) > 1):
             raise ValueError(f"shape must be a length, or a height and a width, not {shape!r}")

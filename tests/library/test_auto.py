@@ -1,9 +1,11 @@
+import itertools
+
 import numpy as np
 import pytest
 from instances import instance
-from scipy import sparse
+from scipy import linalg, sparse
 
-from bhtbp import RecoveryWarning, metrics, recover
+from bhtbp import RecoveryWarning, ldpc_matrix, metrics, recover
 from bhtbp.lmmse import lmmse
 
 
@@ -117,3 +119,108 @@ def test_it_never_fails_silently(fault):
         result = recover(phi, z, **given)
     assert not result.converged
     assert result.warning
+
+
+def hard_matrix(kind, rng, m=100, n=200):
+    rows = rng.normal(size=(m, n))
+    if kind == "polynomials":
+        points = rng.uniform(0, 3, (400, 3))
+        powers = [p for p in itertools.product(range(4), repeat=3) if sum(p) <= 3]
+        return np.prod(points[:, None] ** np.array(powers), axis=2)
+    return {
+        "uncentred": rows + 3,
+        "correlated": rows @ linalg.cholesky(linalg.toeplitz(0.9 ** np.arange(n))),
+        "blocks": np.repeat(rows[:, ::4], 4, axis=1) + 0.3 * rng.normal(size=(m, n)),
+        "condition 1000": np.geomspace(1, 1e-3, m)[:, None] * np.linalg.qr(rows.T)[0].T,
+        "blur": linalg.toeplitz(np.exp(-(np.arange(n) ** 2) / 8)),
+    }[kind]
+
+
+@pytest.mark.filterwarnings("ignore::bhtbp.RecoveryWarning")
+@pytest.mark.parametrize(
+    "kind", ["uncentred", "correlated", "blocks", "condition 1000", "blur", "polynomials"]
+)
+def test_hard_matrices_meet_the_oracle_with_honest_error_bars(kind):
+    gaps, deviations = [], []
+    for seed in range(9):
+        rng = np.random.default_rng(seed)
+        phi = hard_matrix(kind, rng)
+        x, count = np.zeros(phi.shape[1]), min(10, phi.shape[1] // 4)
+        x[rng.choice(x.size, count, False)] = rng.choice([-1, 1], count) * rng.uniform(1, 4, count)
+        z = measured(phi, x, rng, 60 if kind == "polynomials" else 40)
+        result = recover(phi, z)
+        gaps.append(metrics.nmse(result.x, x) / metrics.nmse(lmmse(phi, z, x != 0), x))
+        deviations += list((result.mean - x)[x != 0] / result.std[x != 0])
+    assert 10 * np.log10(np.median(gaps)) < 1
+    assert np.mean(np.abs(deviations) < 1.96) > 0.85
+    assert np.median(np.abs(deviations)) == pytest.approx(0.674, rel=0.35)
+
+
+def test_a_compressible_signal_gets_its_own_prior():
+    covered = []
+    for rng in map(np.random.default_rng, range(6)):
+        phi, x = rng.normal(size=(150, 400)), rng.choice([-1, 1], 400) / (1 + rng.permutation(400))
+        result = recover(phi, measured(phi, x, rng, 40))
+        assert (result.engine, result.prior) == ("ep", "compressible mixture")
+        assert metrics.nmse(result.mean, x) < 0.04
+        covered.append(np.abs(result.mean - x) < 1.96 * result.std)
+    assert 0.9 < np.mean(covered) < 0.98
+
+
+@pytest.mark.filterwarnings("ignore::bhtbp.RecoveryWarning")
+@pytest.mark.parametrize("known", ["nonnegative", "groups", "sigma_w"])
+def test_what_users_know_solves_what_is_otherwise_too_hard(known):
+    errors = []
+    for seed in range(5):
+        rng, m = np.random.default_rng(seed), 100 if known == "sigma_w" else 66
+        phi, x = rng.normal(size=(m, 200)), np.zeros(200)
+        x[rng.choice(200 if known == "nonnegative" else 50, 30, False)] = rng.uniform(1, 4, 30)
+        order, levels = rng.permutation(200), np.full(m, 0.05)
+        levels[: 10 * (known == "sigma_w")] = 30
+        phi, x, z = phi[:, order], x[order], phi @ x + levels * rng.normal(size=m)
+        told = {"nonnegative": True, "groups": order < 50, "sigma_w": levels}[known]
+        errors.append([metrics.nmse(recover(phi, z, **k).x, x) for k in ({}, {known: told})])
+    blind, informed = np.median(errors, axis=0)
+    assert informed < 1e-3 < 0.05 < blind
+
+
+def test_noise_in_proportion_to_the_signal_is_noticed():
+    found = 0
+    for seed in range(10):
+        rng, phi, x = np.random.default_rng(seed), ldpc_matrix(48, 384, 6, seed), np.zeros(384)
+        x[rng.choice(384, 2, replace=False)] = 10, 1
+        found += metrics.exact_support(recover(phi, phi @ x * rng.lognormal(0, 0.2, 48)).support, x)
+    assert found >= 9
+
+
+def test_several_signals_equal_single_calls():
+    rng, x = np.random.default_rng(0), 3 * np.eye(200)[:, [5, 90]]
+    phi = hard_matrix("correlated", rng)
+    z = phi @ x + 0.01 * rng.normal(size=(100, 2))
+    together = recover(phi, z)
+    for k in range(2):
+        alone = recover(phi, z[:, k])
+        np.testing.assert_array_equal(together.std[:, k], alone.std)
+        assert together.sigma_w[k] == alone.sigma_w
+
+
+@pytest.mark.parametrize("kind", ["uncentred", "correlated"])
+def test_max_iterations_is_kept_and_reported(kind):
+    rng = np.random.default_rng(0)
+    phi = hard_matrix(kind, rng)
+    with pytest.warns(RecoveryWarning, match="raise max_iterations"):
+        assert recover(phi, phi[:, ::9].sum(axis=1), max_iterations=2).iterations == 2
+
+
+@pytest.mark.parametrize("fault", ["repeated rows", "low rank", "wrong matrix"])
+def test_an_unsolvable_problem_is_not_passed_off_as_solved(fault):
+    for seed in range(4):
+        rng, x = np.random.default_rng(seed), np.tile([2.0, *[0] * 9], 20)
+        phi = {
+            "repeated rows": np.tile(rng.normal(size=(25, 200)), (4, 1)),
+            "low rank": rng.normal(size=(100, 20)) @ rng.normal(size=(20, 200)),
+            "wrong matrix": rng.normal(size=(100, 200)),
+        }[fault]
+        z = measured(phi, x * rng.normal(size=200), rng)
+        with pytest.warns(RecoveryWarning, match="likely"):
+            recover(phi[::-1] if fault == "wrong matrix" else phi, z)

@@ -5,7 +5,7 @@ import pytest
 from instances import instance
 from scipy import optimize
 
-from bhtbp import metrics
+from bhtbp import Problem, RecoveryWarning, metrics, recover
 from bhtbp.lmmse import lmmse
 from bhtbp.problem import as_dense
 from bhtbp.solvers import bcs, dantzig, suprem
@@ -111,3 +111,42 @@ def test_suprem_meets_the_oracle_when_told_k():
     estimate = suprem.solve(replace(problem, q=None), k=np.count_nonzero(x)).x
     oracle = lmmse(problem.phi, problem.z, x != 0)
     assert metrics.nmse(estimate, x) == pytest.approx(metrics.nmse(oracle, x))
+
+
+def test_the_refit_keeps_the_entries_above_the_noise():
+    # For Φ = I the selector is a soft threshold at σ√(2 ln N), which is 2.04 here.
+    z = np.array([5.0, 2.5, -3.5, 0.3, 0, 0, 0, -2.9])
+    both = dantzig.solve_both(Problem(np.eye(8), z, sigma_w=1.0))
+    shrunk = np.sign(z) * np.maximum(np.abs(z) - np.sqrt(2 * np.log(8)), 0)
+    np.testing.assert_allclose(both["raw"].x, shrunk, atol=1e-7)
+    np.testing.assert_allclose(both["refit"].x, [5, 0, -3.5, 0, 0, 0, 0, 0])
+
+
+@pytest.mark.parametrize("method", ["bcs", "l1-ds"])
+@pytest.mark.parametrize("fault", ["noise", "outlier", "not sparse"])
+def test_they_warn_of_what_they_cannot_solve(method, fault):
+    (problem, _), rng = instance(dense=True), np.random.default_rng(0)
+    z = {
+        "noise": rng.normal(size=128),
+        "outlier": problem.z + 40 * np.eye(1, 128)[0],
+        "not sparse": problem.phi[:, :128] @ rng.normal(size=128),
+    }[fault]
+    with pytest.warns(RecoveryWarning, match="likely"):
+        recover(problem.phi, z, method, sigma_w=problem.sigma_w)
+
+
+def test_each_warns_of_its_own_blind_spot():
+    problem, x = instance(dense=True, snr_db=60)
+    with pytest.warns(RecoveryWarning, match="norms differ"):
+        recover(problem.phi * np.geomspace(1, 30, 256), problem.z, "l1-ds", sigma_w=0.01)
+    with pytest.warns(RecoveryWarning, match="hides smaller"):
+        recover(problem.phi, problem.z + 0.1 * problem.phi[:, np.argmin(x != 0)], "bcs")
+
+
+@pytest.mark.parametrize("scale", [1e-100, 1e100])
+def test_bcs_works_in_any_units(scale):
+    problem, _ = instance()
+    expected = recover(problem.phi, problem.z, "bcs").x
+    np.testing.assert_allclose(
+        recover(problem.phi, problem.z * scale, "bcs").x / scale, expected, 1e-6
+    )

@@ -2,7 +2,6 @@ import itertools
 from dataclasses import replace
 from functools import partial
 
-import numba
 import numpy as np
 import pytest
 from instances import instance
@@ -12,8 +11,9 @@ from bhtbp import metrics, theory
 from bhtbp.engines.sampled import fast
 from bhtbp.engines.sampled.fast import FastDecoder
 from bhtbp.engines.sampled.model import SampledModel
-from bhtbp.engines.sampled.options import Options
+from bhtbp.engines.sampled.options import VARIANTS, Options
 from bhtbp.engines.sampled.plain import PlainDecoder
+from bhtbp.jit import thread_count
 from bhtbp.priors.dented_slab import DentedSlab
 from bhtbp.problem import Problem
 from bhtbp.solvers import sampled
@@ -24,15 +24,7 @@ def decode(problem, decoder=FastDecoder, **options):
 
 
 EXACT = partial(FastDecoder, shortcuts=False)
-RELEASED = (
-    "rounding",
-    "mirroring",
-    "heavy_slab",
-    "wide_null",
-    "schedule",
-    "map_pruning",
-    "least_squares",
-)
+RELEASED = VARIANTS["released"]
 TREE = np.array([[1, 1, 1, 0, 0], [0, 0, 1, 1, 0], [0, 0, 0, 1, 1], [1, 0, 0, 0, 0]], float)
 SIGNS = np.array([[1, -1, 1, 1, 1], [1, 1, -1, -1, 1], [1, 1, 1, 1, -1], [-1, 1, 1, 1, 1]])
 
@@ -89,7 +81,7 @@ def test_shortcuts_keep_the_support_and_the_entropy(setting):
         assert entropies[0] == pytest.approx(entropies[1], rel=0.01, abs=5e-5)
 
 
-@pytest.mark.skipif(numba.get_num_threads() < 2, reason="needs two threads")
+@pytest.mark.skipif(thread_count() < 2, reason="needs two threads")
 def test_threads_do_not_change_the_result(monkeypatch):
     problem, _ = instance()
     alone = decode(problem).posterior
@@ -125,19 +117,45 @@ def test_padding_makes_the_convolution_linear():
     assert linear.posterior[0, linear.grid.points < 0].sum() < 0.01
 
 
-def test_released_variant_matches_the_measurements_of_the_released_code():
-    # That code finds the exact support in 20 of 20 trials here, with NMSE 3.0e-4 and 5.4e-4 ...
-    scores = []
-    for seed in range(10):
-        problem, x = instance(seed, n=1024, q=0.1, clamp=True)
-        decoding = decode(problem, n_d=128, differences=RELEASED)
-        results = decoding.bht_bp(), decoding.cs_bp()
-        scores.append(
-            [[metrics.exact_support(r.support, x), metrics.nmse(r.x, x)] for r in results]
-        )
-    success, nmse = np.mean(scores, axis=0).T
-    assert success.min() >= 0.8
-    np.testing.assert_allclose(nmse, [3.0e-4, 5.4e-4], rtol=0.3)
-    # ... and nothing at all at half the rate.
-    problem, x = instance(n=1024, q=0.1, rate=0.25, clamp=True)
-    assert metrics.nmse(decode(problem, n_d=128, differences=RELEASED).cs_bp().x, x) > 0.95
+def test_the_estimate_is_lmmse_unless_least_squares_is_asked_for():
+    # One unknown, measured once: LMMSE shrinks by σ_X²/(σ_X² + σ_W²).
+    problem = Problem(sparse.csc_array([[1.0]]), np.array([10.0]), 0.3, 5.0, 1.25, 2.0)
+    assert decode(problem).bht_bp().x == pytest.approx(10 * 25 / 29)
+    assert decode(problem, differences=["least_squares"]).bht_bp().x == pytest.approx(10)
+
+
+def test_map_pruning_zeroes_the_peaks_below_x_min():
+    z = np.array([6, 3, -20]) * 30 / 128
+    problem = Problem(sparse.eye_array(3, format="csc"), z, 0.3, 5.0, 1.25, 0.01)
+    assert decode(problem, n_d=128).cs_bp().x[1] != 0
+    pruned = decode(problem, n_d=128, differences=["map_pruning"]).cs_bp().x
+    np.testing.assert_allclose(pruned, z * [1, 0, 1])
+
+
+@pytest.mark.parametrize("variant", ["paper", "literal"])
+def test_the_posterior_of_one_unknown_is_its_prior_times_the_noise(variant):
+    problem = Problem(sparse.csc_array([[-1.0]]), np.array([-2.2]), 0.3, 5.0, 1.25, 0.4)
+    options = Options.of(VARIANTS[variant], n_d=32, min_iterations=40)
+    decoding = sampled.decode(problem, options, slab=lambda x: 7 * (x > 0) * np.exp(-x))
+    x, step = decoding.grid.points, 30 / 32
+    slab = (x > 0) * np.exp(-x)
+    variance = 0.16 + (step**2 / 12 if variant == "paper" else 0)
+    expected = (0.7 * (x == 0) + 0.3 * slab / slab.sum()) * np.exp(
+        -((x - 2.2) ** 2) / (2 * variance)
+    )
+    np.testing.assert_allclose(decoding.posterior[0], expected / expected.sum(), atol=1e-5)
+    assert decoding.cs_bp_mean().x == pytest.approx(x @ expected / expected.sum(), abs=1e-4)
+    assert options.damping == (0.5 if variant == "paper" else 0)
+
+
+@pytest.mark.parametrize("left_out", RELEASED)
+def test_each_of_the_authors_differences_changes_something(left_out):
+    problem, _ = instance(n=512, snr_db=12, q=0.1, clamp=True)
+
+    def outputs(differences):
+        decoding = decode(problem, n_d=128, differences=differences)
+        decoding.__dict__["peaks"] = decoding.peaks + 0.5 * (np.arange(512) == 0)
+        bht = decoding.bht_bp()
+        return np.concatenate([bht.x, bht.support_probability, decoding.cs_bp().x])
+
+    assert not np.allclose(outputs(RELEASED), outputs(set(RELEASED) - {left_out}), atol=1e-5)

@@ -60,5 +60,5 @@ def test_a_users_solver_depends_on_what_it_uses_of_the_library(tmp_path, source,
     modules = Sources().fingerprint("mine", folder=str(tmp_path)).modules
     assert "bhtbp.problem" in modules
     assert (
-        {"bhtbp.engines.sampled.kernel", "bhtbp.solvers.bcs"} <= set(modules)
+        {"bhtbp.engines.sampled.factors", "bhtbp.solvers.bcs"} <= set(modules)
     ) == reaches_solvers

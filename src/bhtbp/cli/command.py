@@ -15,7 +15,7 @@ from bhtbp.cli.progress import progress
 from bhtbp.cli.readers.files import split_name
 from bhtbp.parameters import MODEL
 from bhtbp.problem import Result
-from bhtbp.requirements import required
+from bhtbp.requirements import requiring
 from bhtbp.wavelets import Wavelets
 
 _SUMMARY_LINES = 10
@@ -54,7 +54,8 @@ def _recover(arguments: argparse.Namespace) -> None:
     writing.check_destination(out, encoding.FORMATS, paths)
     if plot:
         writing.check_destination(plot, drawing.FORMATS, paths)
-        required("matplotlib", "matplotlib", "--plot")
+        with requiring("matplotlib", "--plot"):
+            import matplotlib  # noqa: F401
 
     with progress("reading"):
         inputs = Inputs.read(arguments.phi, arguments.decimal)

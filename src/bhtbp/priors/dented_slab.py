@@ -21,6 +21,11 @@ class DentedSlab:
     x_min: float = 0.0
     depth: float = DEPTH
 
+    @classmethod
+    def with_any_gap(cls, q: float, sigma_x: float, x_min: float) -> "DentedSlab":
+        """The dent deepens as the gap widens, or it would come to hold most of the slab."""
+        return cls(q, sigma_x, x_min, DEPTH * max(_tail(x_min / sigma_x)[0], 1e-12))
+
     @property
     def dent(self) -> float:
         """λ."""

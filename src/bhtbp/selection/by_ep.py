@@ -69,7 +69,14 @@ def _beside(sparse: Answer, dense: Outcome) -> Answer:
     return replace(sparse, rival_error=(apart + variance) / (energy + variance))
 
 
-def _run(task: Task, data: Measured, model: ExactModel, state: State, tolerance: float, to_beat: float = -math.inf) -> Outcome:
+def _run(
+    task: Task,
+    data: Measured,
+    model: ExactModel,
+    state: State,
+    tolerance: float,
+    to_beat: float = -math.inf,
+) -> Outcome:
     evidences: list[float] = []
 
     def is_hopeless(outcome: Outcome) -> bool:

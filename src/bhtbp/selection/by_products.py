@@ -32,7 +32,16 @@ def solve(task: Task) -> Answer:
             return answer
     state, model = task.start(COMPRESSIBLE), ProbedModel(task.design.operator, task.z, pools)
     count = max(task.budget.allows(_REWEIGHTINGS), 1)
-    posterior = reweighting.run(task.design.operator, task.z, task.design.energies, state, count, task.noise_variance is None, model.pooled, task.around)
+    posterior = reweighting.run(
+        task.design.operator,
+        task.z,
+        task.design.energies,
+        state,
+        count,
+        task.noise_variance is None,
+        model.pooled,
+        task.around,
+    )
     task.budget.spent += state.rounds
     if task.nonnegative:
         posterior = posterior._replace(slab_mean=np.maximum(posterior.slab_mean, 0))

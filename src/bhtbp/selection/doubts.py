@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from scipy import special
 
 from bhtbp.problem import Array
 from bhtbp.selection.task import COMPRESSIBLE, Answer, Task
@@ -29,7 +30,7 @@ def doubt(task: Task, answer: Answer) -> str | None:
             f"{_TOO_HARD}; check that z was measured by phi"
         )
     residual = np.abs(task.z - task.design.operator.forward(answer.fit))
-    checks = (_misfit, _outliers, _unexplained, _uncertainty)
+    checks = (_misfit, _unexplained, _outliers, _uncertainty)
     return next(filter(None, (check(task, answer, residual) for check in checks)), None)
 
 
@@ -63,6 +64,8 @@ def _outliers(task: Task, answer: Answer, residual: Array) -> str | None:
     worst = int(residual.argmax())
     if residual[worst] < _OUTLIER * level:
         return None
+    if task.design.rank < 0.7 * min(task.design.shape) and answer.rival_error > _RIVAL:
+        return None  # the fit itself is in doubt, which a later check says
     row = np.flatnonzero(task.design.rows)[worst] % task.design.measurements
     return (
         f"measurement {row} (from 0) is {residual[worst] / level:.3g} deviations off the fit: "
@@ -74,7 +77,14 @@ def _unexplained(task: Task, answer: Answer, residual: Array) -> str | None:
     """A few columns can always be found that fit some of anything."""
     rank = task.design.rank
     found, n = int(answer.support.sum()), answer.support.size
-    if answer.prior != COMPRESSIBLE and rank < n and found > 0.6 * rank:
+    if answer.prior == COMPRESSIBLE or rank >= n:
+        return None
+    # In nats: what the spare measurements confirm, and what the choice of the support could fake.
+    snr = task.z.size / (rank * task.parts * answer.noise_variance)
+    confirmed = task.parts * (rank - found) * math.log1p(snr) / 2
+    sizes, counts = np.bincount(task.groups), np.bincount(task.groups, answer.support)
+    choices = special.gammaln([sizes + 1, counts + 1, sizes - counts + 1]).sum(axis=1) @ [1, -1, -1]
+    if found > 0.6 * rank or confirmed < choices:
         return (
             f"{found} nonzeros are too many for {rank} independent measurements to confirm: "
             f"likely {_TOO_HARD}; {_TRY}"

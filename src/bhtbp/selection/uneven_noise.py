@@ -20,14 +20,22 @@ def levels(z: Array, residual: Array, fitted: int, may_guess: bool) -> Array | N
     sizes, errors = np.abs(z) / unit, np.abs(residual) / unit
     # White noise leaves no measurement exactly zero, and a fit can hide the rest of the evidence.
     has_exact_zeros = bool(np.mean(sizes == 0) > _MANY_ZEROS)
-    if not (has_exact_zeros or _grow_together(sizes, errors)):
+    # Otherwise the fit is asked, since z and the residual share their noise.
+    predictor = sizes if has_exact_zeros else np.abs(z - residual) / unit
+    if not (has_exact_zeros or _grow_together(predictor, errors)):
         return None
 
-    def log_likelihood(own: Array) -> float:
-        return -float(np.log(own).sum() + z.size / 2 * np.log(np.mean((errors / own) ** 2) + 1e-300))
+    def log_likelihood(floor: float) -> float:
+        own = np.hypot(floor, predictor)
+        return -float(
+            np.log(own).sum() + z.size / 2 * np.log(np.mean((errors / own) ** 2) + 1e-300)
+        )
 
-    best = max((np.hypot(floor, sizes) for floor in _FLOORS), key=log_likelihood)
-    is_clear = log_likelihood(best) > log_likelihood(np.ones(z.size)) + _WORTHWHILE
+    floor = max(_FLOORS, key=log_likelihood)
+    best, is_clear = (
+        np.hypot(floor, sizes),
+        log_likelihood(floor) > log_likelihood(1e6) + _WORTHWHILE,
+    )
     # Rows that the fit leaves out, or that measured nothing, do not tell the noise's size.
     telling = errors < 0.9 * sizes
     if not is_clear or telling.sum() <= fitted + 1:

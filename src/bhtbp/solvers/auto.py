@@ -61,7 +61,9 @@ def solve_each(
             weights, level = _row_weights(used := levels)
             solver = _Solver(problem, weights, nonnegative, groups, basis)
             # Small values are what the weights bring to light, so no gap is assumed.
-            other, levels = solver.solve(replace(problem, x_min=problem.x_min or 0.0), level, budget)
+            other, levels = solver.solve(
+                replace(problem, x_min=problem.x_min or 0.0), level, budget
+            )
             result = result if other.warning else replace(other, sigma_w=root_mean_square(used))
         yield result
 

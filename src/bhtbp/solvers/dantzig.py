@@ -8,13 +8,16 @@ otherwise the violators join the working set and cvxpy solves again.
 import math
 from dataclasses import replace
 
-import cvxpy as cp
 import numpy as np
 
 from bhtbp.interrupts import in_own_thread
 from bhtbp.lmmse import lmmse
 from bhtbp.problem import Array, Matrix, Problem, Result, as_dense, power_of_two
+from bhtbp.requirements import requiring
 from bhtbp.solvers import homotopy
+
+with requiring("cvxpy", 'method "l1-ds"'):
+    import cvxpy as cp
 
 _SLACK = 1e-7
 _LOWEST_LEVEL = 1e-7  # of ‖Φᵀz‖∞: without noise, t = 0 cannot be met in floating point

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from bhtbp.cli.readers.table import Table, Variable, Wanted, chosen
 from bhtbp.problem import Array
-from bhtbp.requirements import required
+from bhtbp.requirements import requiring
 from bhtbp.validation import check_size
 
 _NUMERIC = ("double", "single", "logical", "int", "uint")
@@ -18,7 +18,8 @@ _NUMERIC = ("double", "single", "logical", "int", "uint")
 
 def read(file: IO[bytes], wanted: Wanted, has_header: bool) -> Table:
     """Without MATLAB's header, only what is marked as MATLAB's is known to be transposed."""
-    h5py = required("h5py", "h5py", "reading MATLAB 7.3")
+    with requiring("h5py", "reading MATLAB 7.3"):
+        import h5py
     with h5py.File(file, "r") as root:
         variables = dict(_variables(h5py, [root], "", wanted.role, "double" if has_header else ""))
         if not variables and not has_header:

@@ -32,7 +32,9 @@ def scan(text: str, delimiter: str, mark: str, roles: Array) -> Scanned | None:
     content = text.encode()
     width, labels = int(np.sum(roles == NUMBER)), int(np.sum((roles == NAME) | (roles == TEXT)))
     tokens = np.empty(len(content) + 1, np.uint8)
-    spans = np.empty((labels and min(text.count("\n") * labels, len(content)) + labels, 2), np.int64)
+    spans = np.empty(
+        (labels and min(text.count("\n") * labels, len(content)) + labels, 2), np.int64
+    )
     codes = np.frombuffer(content, np.uint8)
     rows, size = _scan(codes, ord(delimiter), ord(mark or "\0"), roles, tokens, spans)
     if rows <= 0:

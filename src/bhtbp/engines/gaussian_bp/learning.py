@@ -49,7 +49,7 @@ def gap(messages: Messages, q: float | None, sigma_x: float | None, around: floa
     voters = np.ascontiguousarray(messages.cavities[:: 1 + detected.size // _MAX_VOTERS].T)
 
     def log_ratios(x_min: float) -> Array:
-        slab = DentedSlab(0.5, sigma_x or slab_width(power, x_min), x_min)
+        slab = DentedSlab.with_any_gap(0.5, sigma_x or slab_width(power, x_min), x_min)
         return slab.denoise(*voters).log_odds
 
     precision = np.median(messages.cavities[detected, 0]) if detected.any() else 0.0

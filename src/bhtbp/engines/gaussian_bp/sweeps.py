@@ -9,7 +9,7 @@ from bhtbp.engines.ep.rounds import LOWEST_NOISE
 from bhtbp.engines.gaussian_bp import learning
 from bhtbp.engines.gaussian_bp.messages import Messages, sweep
 from bhtbp.priors.dented_denoiser import Slab
-from bhtbp.priors.dented_slab import DEPTH, DentedSlab
+from bhtbp.priors.dented_slab import DentedSlab
 from bhtbp.priors.posterior import Posterior
 from bhtbp.problem import Problem
 from bhtbp.progress import count_round
@@ -54,7 +54,7 @@ class Learner:
 
     def posterior(self) -> Posterior:
         cavities = np.ascontiguousarray(self.messages.cavities.T)
-        return DentedSlab(self.q, self.sigma_x, self.x_min).denoise(*cavities)
+        return DentedSlab.with_any_gap(self.q, self.sigma_x, self.x_min).denoise(*cavities)
 
     def converge(self) -> None:
         """Without a gap, unless one is given."""
@@ -81,7 +81,8 @@ class Learner:
         """Until neither the means nor the noise level move."""
         self.converged = False
         for done in range(min(_MAX_SWEEPS, self.max_sweeps - self.sweeps)):
-            slab, noise = Slab.of(self.q, self.sigma_x, self.x_min, DEPTH), self.noise_variance
+            prior = DentedSlab.with_any_gap(self.q, self.sigma_x, self.x_min)
+            slab, noise = Slab.of(**vars(prior)), self.noise_variance
             moved = sweep(self.messages, slab, noise, _DAMPING if done >= _UNDAMPED_SWEEPS else 0.0)
             count_round()
             self.sweeps += 1

@@ -15,7 +15,7 @@ STARTS_LIKE_A_NUMBER = re.compile(r"[(\[$€£<>~'=]*[+−–-]?[.,]?\d\S*")
 _QUANTITY = re.compile(r"[(\[$€£<>~'= ]*[+−–-]?[.,]?\d[\d.,' ]*([eE][+-]?\d+|/\d+)?\D{0,12}")
 _DATE = re.compile(r"\d{1,4}([./-])\w{1,3}\1\d{1,4}\b.*|\d{1,2}[ -][A-Z][a-z]{2}")
 _SKIPPED = re.compile(r'^(?:[ \t,;|"]*|[ \t]*(?:%|#(?![A-Z/0]+[!?]|N/A)).*|sep=.[ \t]*)$')
-_ONLY_SKIPPED = re.compile(r'(?:[\s,;|]++|(?<![^\n])(?:%|#(?![A-Z/0]))[^\n]*+)*+')
+_ONLY_SKIPPED = re.compile(r"(?:[\s,;|]++|(?<![^\n])(?:%|#(?![A-Z/0]))[^\n]*+)*+")
 _SAMPLE = 50  # lines from which the delimiter is guessed
 
 
