@@ -112,8 +112,35 @@ solvers:
     {code: bhtbp_paper.trials.rivals.mcp, seconds: 0.04,
      label: MCP, color: "#332288", marker: p, line: dotted}
 
+  # For other families of problems. The rivals are tuned against the true signal.
+  auto-mean:
+    {code: bhtbp_paper.trials.auto_mean, told: [], seconds: 0.5, steady: true,
+     label: auto (told nothing), color: "#882255", marker: "*"}
+  omp-tuned: &tuned
+    {trial: bhtbp_paper.trials.rivals.tuned, function: omp, seconds: 0.1, steady: true,
+     label: "OMP, best step", color: "#44AA99", marker: "<", line: dashed}
+  lasso-tuned:
+    {<<: *tuned, function: lasso, seconds: 0.3, label: "Lasso, best penalty", color: "#999933",
+     marker: ">"}
+  mcp-tuned:
+    {<<: *tuned, function: mcp, seconds: 0.5, label: "MCP, best penalty", color: "#332288", marker: p}
+
+  # For pictures, all in the same wavelet basis.
+  auto-image: &imaging
+    {trial: bhtbp_paper.trials.imaging.auto, seconds: 0.08, growth: 1, steady: true,
+     label: "auto, told nothing", color: "#882255", marker: "*"}
+  fista:
+    {<<: *imaging, trial: bhtbp_paper.trials.imaging.fista, label: "FISTA, best penalty",
+     color: "#999933", marker: ">"}
+  spgl1:
+    {<<: *imaging, trial: bhtbp_paper.trials.imaging.spgl1, label: "SPGL1, told the noise",
+     color: "#332288", marker: p}
+  zero-filling:
+    {<<: *imaging, trial: bhtbp_paper.trials.imaging.adjoint, seconds: 0.001, label: Zero-filling,
+     color: "#000000", marker: x}
+
 groups:
-  beyond: [beyond_plane, beyond_time]
+  beyond: [beyond_plane, beyond_time, beyond_families, beyond_image]
 
 # Each key is a target. A sweep runs every combination of its values. Trial counts are all chosen.
 # Edge growth costs more than a decode, so a setting's trials share `matrices` draws.
@@ -348,7 +375,7 @@ figures:
       random columns. This target also holds the other trials that the sensitivity table needs.
     trials: 100
     matrices: 20
-    metrics: [success]
+    metrics: [entropy, success]
     sweeps:
       - &on-grid
         {<<: *entropy-sweep, variant: [paper-on-grid, released-on-grid, literal-on-grid],
@@ -417,15 +444,67 @@ figures:
       - {solvers: *modern-and-oracle, n_d: 128, rate: 0.375, q: 0.1, snr_db: 22}
       - {solvers: *modern-and-oracle, n_d: 128, rate: 0.3, q: 0.1}
 
+  beyond_families:
+    name: beyond_families
+    plot: beyond.families
+    caption: >-
+      Error and time on problems unlike the paper's. "auto" is told nothing, while Lasso, MCP and OMP
+      are tuned against the true signal. Each trial has a fresh matrix.
+    trials: 15
+    metrics: [nmse]
+    timed: true
+    sweeps:
+      - &family
+        solvers: [auto-mean, bcs, omp-tuned, lasso-tuned, mcp-tuned, oracle]
+        signal: [family-ldpc, family-gaussian, family-dct, family-binary, family-uncentred,
+                 family-correlated, family-range, family-repeated-rows]
+        n: 512
+        rate: 0.4
+        q: 0.08
+      - {<<: *family, signal: family-blocks, snr_db: 40}
+      - {<<: *family, signal: family-condition-100, rate: 0.5, snr_db: 40}
+      - {<<: *family, signal: family-condition-1000, rate: 0.5, snr_db: 50}
+      - {<<: *family, signal: family-deconvolution, rate: 1, q: 0.04}
+      - {<<: *family, signal: family-polynomials, n: 28, rate: 18, q: 0.15, snr_db: 80}
+      - {<<: *family, signal: family-pools, rate: 0.2, q: 0.04}
+      - {<<: *family, signal: family-qpcr, n: 384, rate: 0.125, q: 0.005, column_weight: 6, snr_db: 14}
+      - &compressible
+        {<<: *family, solvers: [auto-mean, bcs, omp-tuned, lasso-tuned, mcp-tuned],
+         signal: family-power-law, rate: 0.5}
+      - {<<: *compressible, n: 1024, rate: 0.3, snr_db: 40,
+         signal: [family-ecg-gaussian, family-ecg-masks, family-ecg-ldpc, family-ecg-lowpass]}
+
+  beyond_image:
+    name: beyond_image
+    plot: imaging.draw
+    caption: >-
+      PyWavelets' three pictures at 256 × 256 from a quarter as many measurements, in the db4 basis.
+      Only the blur keeps all of its measurements. The first trial is shown.
+    trials: 3
+    metrics: [nmse]
+    timed: true
+    sweeps:
+      - &pictures
+        solvers: [auto-image, fista, spgl1]
+        signal: [camera-dct, ascent-dct, aero-dct]
+        n: 65536
+        rate: 0.25
+        snr_db: 42        # of white against the noise: two grey levels
+      - {<<: *pictures, solvers: [auto-image, fista, spgl1, zero-filling],
+         signal: [camera-fourier, ascent-fourier, aero-fourier]}
+      - {<<: *pictures, signal: aero-pixels}
+      - {<<: *pictures, signal: aero-blur, rate: 1}
+
   claims:
     name: claims
     plot: report.verdicts
     caption: The verdict on each of the paper's claims.
-    uses: [fig01, fig05, fig06, fig07, fig08, fig09, fig10, fig11, scaling, convolution]
+    uses: [fig01, fig05, fig06, fig07, fig08, fig09, fig10, fig11, scaling, convolution,
+           state_errors, priors, readings]
 
   readme:
     name: README
     plot: report.readme
     caption: The report.
     uses: [fig01, fig05, fig06, fig07, fig08, fig09, fig10, fig11, ablation, scaling, convolution,
-           beyond_plane]
+           state_errors, priors, readings, beyond_plane, beyond_families, beyond_image]

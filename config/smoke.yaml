@@ -9,7 +9,7 @@ defaults: {n: 128, n_d: 64}
 
 figures:
   fig01:
-    sweeps: [{solvers: [bht-bp, cs-bp, bcs], n: 1024, snr_db: [20, 50]}]
+    sweeps: [{solvers: [bht-bp, cs-bp, bcs], n: 1024, snr_db: [20, null]}]
   fig05:
     sweeps:
       - {solvers: [bht-bp], variant: [paper, released], column_weight: 4, snr_db: null,
@@ -29,6 +29,12 @@ figures:
     sweeps: [{solvers: [bht-bp, oracle, oracle-formula], snr_db: 50, column_weight: [2, 5]}]
   table1:
     sweeps: [{solvers: [bht-bp, cs-bp, suprem, bcs, l1-ds]}]
+  state_errors:
+    sweeps: [{solvers: [bht-bp, cs-bp], snr_db: [10, 20]}]
+  priors:
+    sweeps: [{solvers: [bht-bp, bht-bp-matched], signal: [positive], rate: [0.25, 0.5]}]
+  readings:
+    sweeps: [{solvers: [bht-bp], variant: paper-on-grid, snr_db: null, rate: [0.25, 0.5]}]
   ablation:
     sweeps:
       - {solvers: [bht-bp, cs-bp], variant: [paper, released], snr_db: [10, 20, 30]}
@@ -42,3 +48,10 @@ figures:
     sweeps: [{solvers: &modern [bht-bp, auto, omp, lasso, mcp], rate: [0.25, 0.5], q: [0.05, 0.1]}]
   beyond_time:
     sweeps: [{solvers: *modern}]
+  beyond_families:
+    sweeps:
+      - {solvers: [auto-mean, omp-tuned, lasso-tuned, mcp-tuned], n: 64,
+         signal: [family-correlated, family-power-law]}
+  beyond_image:
+    sweeps:
+      - {solvers: [auto-image, fista, spgl1], signal: camera-dct, n: 256, snr_db: 42, trials: 1}

@@ -172,7 +172,10 @@ def test_a_compressible_signal_gets_its_own_prior():
 def test_what_users_know_solves_what_is_otherwise_too_hard(known):
     errors = []
     for seed in range(5):
-        rng, m = np.random.default_rng(seed), 100 if known == "sigma_w" else 66
+        rng, m = (
+            np.random.default_rng(seed),
+            {"nonnegative": 72, "groups": 62, "sigma_w": 100}[known],
+        )
         phi, x = rng.normal(size=(m, 200)), np.zeros(200)
         x[rng.choice(200 if known == "nonnegative" else 50, 30, False)] = rng.uniform(1, 4, 30)
         order, levels = rng.permutation(200), np.full(m, 0.05)

@@ -26,7 +26,7 @@ class Slab(NamedTuple):
     @classmethod
     def of(cls, q: float, sigma_x: float, x_min: float, depth: float) -> "Slab":
         outside = max(math.erfc(x_min / sigma_x / math.sqrt(2)), 1e-12)
-        # λ over the slab's peak density. The dent keeps the slab's shape, where the paper's is flat.
+        # λ over the slab's peak density. This dent is curved like the slab, not flat.
         dent = math.sqrt(2 * math.pi) * depth
         area = outside + dent * (1 - outside)
         return cls(1 / sigma_x**2, float(x_min), dent, q / (1 - q) / (sigma_x * area))

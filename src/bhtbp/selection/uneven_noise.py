@@ -22,7 +22,8 @@ def levels(z: Array, residual: Array, fitted: int, may_guess: bool) -> Array | N
     has_exact_zeros = bool(np.mean(sizes == 0) > _MANY_ZEROS)
     # Otherwise the fit is asked, since z and the residual share their noise.
     predictor = sizes if has_exact_zeros else np.abs(z - residual) / unit
-    if not (has_exact_zeros or _grow_together(predictor, errors)):
+    is_a_fit = fitted < 0.3 * z.size and np.mean(errors**2) < 0.2
+    if not (has_exact_zeros or (is_a_fit and _grow_together(predictor, errors))):
         return None
 
     def log_likelihood(floor: float) -> float:

@@ -1,5 +1,7 @@
 """Quantities that figures, tables and claims all derive from trials in the same way."""
 
+import math
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -10,6 +12,7 @@ from bhtbp.priors.dented_slab import DentedSlab
 from bhtbp.problem import Array
 from bhtbp_paper.analysis.intervals import Estimate, bootstrap, crossing, holds_from, mean
 from bhtbp_paper.analysis.results import by_trial, select
+from bhtbp_paper.trials.spec import SIGNAL_CAP
 
 ENTROPY_CRITERION = 1e-3  # bits
 SUCCESS_CRITERION = 0.9
@@ -29,16 +32,46 @@ def decibels(ratio: Array) -> Array:
         return 10 * np.log10(ratio)
 
 
-def entropy_threshold(trials: pd.DataFrame) -> Estimate:
+def excess(upper: Array, lower: Array) -> Array:
+    """The ratio of two averages in dB. For tables, the mean of that over their columns."""
+    return decibels(upper / lower).reshape(len(upper), -1).mean(axis=1)
+
+
+def draws(trials: pd.DataFrame) -> int:
+    """Into how many clusters the trials fall by their matrices."""
+    return math.gcd(*map(int, trials["matrices"].unique()))
+
+
+def paired(
+    statistic: Callable[[Array, Array], Array],
+    first: pd.DataFrame,
+    second: pd.DataFrame,
+    score: str,
+    median: bool = False,
+) -> Estimate:
+    """Of the means, or medians, of two points whose trials share their instances."""
+    tables = (by_trial(rows, score, "solver")[1][:, 0] for rows in (first, second))
+    return bootstrap(
+        statistic, *tables, matrices=math.gcd(draws(first), draws(second)), median=median
+    )
+
+
+def entropy_threshold(trials: pd.DataFrame, bits: float = ENTROPY_CRITERION) -> Estimate:
     """The lowest rate from which the mean entropy meets the paper's criterion."""
     rates, entropy = by_trial(trials, "entropy", "rate")
-    return bootstrap(lambda level: holds_from(rates, level <= ENTROPY_CRITERION), entropy)
+    return bootstrap(
+        lambda level: holds_from(rates, level <= bits), entropy, matrices=draws(trials)
+    )
 
 
 def success_threshold(trials: pd.DataFrame) -> Estimate:
     """The lowest rate from which 90% of trials find the exact support."""
     rates, success = by_trial(trials, "success", "rate")
-    return bootstrap(lambda level: holds_from(rates, level >= SUCCESS_CRITERION - 1e-9), success)
+    return bootstrap(
+        lambda level: holds_from(rates, level >= SUCCESS_CRITERION - 1e-9),
+        success,
+        matrices=draws(trials),
+    )
 
 
 def snr_gain(trials: pd.DataFrame) -> Estimate:
@@ -47,7 +80,12 @@ def snr_gain(trials: pd.DataFrame) -> Estimate:
         by_trial(select(trials, solver=solver), "success", "snr_db")
         for solver in ("bht-bp", "cs-bp")
     )
-    return bootstrap(lambda b, c: crossing(cs_snrs, c, 0.5) - crossing(snrs, b, 0.5), bht, cs)
+    return bootstrap(
+        lambda b, c: crossing(cs_snrs, c, 0.5) - crossing(snrs, b, 0.5),
+        bht,
+        cs,
+        matrices=draws(trials),
+    )
 
 
 def ablation_effects(trials: pd.DataFrame) -> dict[str, dict[str, Estimate]]:
@@ -60,8 +98,8 @@ def ablation_effects(trials: pd.DataFrame) -> dict[str, dict[str, Estimate]]:
         snrs, success = by_trial(select(noisy, solver="bht-bp"), "success", "snr_db")
         found[str(variant)] = {
             "threshold": success_threshold(clean),
-            "entropy": mean(1e3 * by_trial(clean, "entropy", "rate")[1][:, -1]),
-            "snr": bootstrap(partial(crossing, snrs, level=0.5), success),
+            "entropy": mean(1e3 * by_trial(clean, "entropy", "rate")[1][:, -1], draws(clean)),
+            "snr": bootstrap(partial(crossing, snrs, level=0.5), success, matrices=draws(noisy)),
             "gain": snr_gain(noisy),
         }
     return found
@@ -83,3 +121,11 @@ def true_bound(snrs: Array, n: int, q: float, sigma_x: float, x_min: float) -> A
         sigma_x * np.sqrt(q / 10 ** (snrs / 10)),
     )
     return np.array([(1 - theory.state_error_rate(prior, sigma_w)) ** n for sigma_w in noise])
+
+
+def state_error_limit(snrs: Array, rate: float, q: float, sigma_x: float, x_min: float) -> Array:
+    """The test's error rate for an unknown whose neighbours are all known. It is then measured L
+    times, in the noise that the trials have at this rate, so L cancels."""
+    prior = DentedSlab(q, sigma_x, x_min, depth=5e-12)
+    noise = np.sqrt(q * prior.nonzero_power(SIGNAL_CAP * sigma_x) / (rate * 10 ** (snrs / 10)))
+    return np.array([theory.state_error_rate(prior, sigma_w) for sigma_w in noise])

@@ -66,15 +66,28 @@ def _read(path: Path) -> pd.DataFrame:
 
 def select(frame: pd.DataFrame, **wanted: Any) -> pd.DataFrame:
     """The rows whose columns have these values; a list or tuple allows any of its values."""
-    keep = np.ones(len(frame), bool)
-    for column, value in wanted.items():
-        keep &= frame[column].isin(value if isinstance(value, list | tuple) else [value]).to_numpy()
-    return frame[keep]
+    places = np.arange(len(frame))
+    # Numbers first, since they are compared far faster than text.
+    for column in sorted(wanted, key=lambda column: frame[column].dtype.kind not in "if"):
+        allowed = wanted[column] if isinstance(wanted[column], list | tuple) else [wanted[column]]
+        values = np.asarray(frame[column].array)[places]
+        places = (
+            places[np.any([values == value for value in allowed], axis=0)]
+            if allowed
+            else places[:0]
+        )
+    return frame.take(places)
 
 
 def by_trial(frame: pd.DataFrame, score: str, along: str) -> tuple[Array, Array]:
-    """The values of `along` in order, and a (trials, values) table of `score`."""
-    if frame.empty or frame.duplicated(["trial", along]).any():
+    """The values of `along` in order, and a (trials, values) table of `score`. It has NaN where a
+    point has fewer trials than another."""
+    if frame.empty or score not in frame:
+        raise NotRunError(f"no curve of {score} along {along}")
+    columns, values = pd.factorize(frame[along], sort=True)
+    trials, rows = np.unique(frame["trial"].to_numpy(), return_inverse=True)
+    if np.unique(rows * len(values) + columns).size < len(frame):
         raise NotRunError(f"no single curve of {score} along {along}")
-    table = frame.pivot(index="trial", columns=along, values=score).dropna()
-    return table.columns.to_numpy(), table.to_numpy(float)
+    table = np.full((trials.size, len(values)), np.nan)
+    table[rows, columns] = frame[score].to_numpy(float)
+    return values.to_numpy(), table

@@ -1,4 +1,4 @@
-"""Tables as CSV, Markdown and LaTeX, in which a user's text stays text."""
+"""Tables as CSV and Markdown, in which a user's text stays text."""
 
 import csv
 import io
@@ -7,24 +7,6 @@ import re
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-_LATEX = {
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    '"': r"\textquotedbl{}",
-    "[": "{[}",
-    "*": "{*}",
-    "ℓ₁": r"$\ell_1$",
-    "²": r"$^2$",
-    "³": r"$^3$",
-    "Ω": r"$\Omega$",
-    "–": "--",
-    **{symbol: "\\" + symbol for symbol in "&%$#_{}"},
-}
-
 
 def number(value: float, digits: int = 3) -> str:
     if math.isnan(value):
@@ -32,10 +14,29 @@ def number(value: float, digits: int = 3) -> str:
     return "not reached" if math.isinf(value) else f"{value + 0.0:.{digits}g}"
 
 
-def with_interval(value: float, low: float, high: float) -> str:
-    if math.isnan(low) or number(low) == number(high) == number(value):
+def with_interval(value: float, low: float, high: float, unit: str = "") -> str:
+    """Rounded to the digits that the interval supports."""
+    if not low < high or not math.isfinite(value):
+        return number(value).replace("-", "−") + (unit if math.isfinite(value) else "")
+    finite = [abs(end - value) for end in (low, high) if math.isfinite(end) and end != value]
+    places = max(0, -math.floor(math.log10(max(finite, default=abs(value) or 1) / 2.5)))
+    value_, low_, high_ = (_rounded(own, places) for own in (value, low, high))
+    return f"{value_}{unit} ({low_} to {high_})"
+
+
+def _rounded(value: float, places: int) -> str:
+    if math.isinf(value):
+        return "beyond the range"
+    return f"{round(value, places) + 0.0:.{places}f}".replace("-", "−")
+
+
+def on_grid(value: float, low: float, high: float) -> str:
+    """For a value of a sweep, which has no digits to spare."""
+    if math.isnan(low) or low == high == value or math.isinf(value):
         return number(value)
-    return f"{number(value)} ({number(low)} to {number(high)})"
+    return (
+        f"{number(value)} ({number(low)} {'or more' if math.isinf(high) else f'to {number(high)}'})"
+    )
 
 
 def csv_cell(value: Any) -> Any:
@@ -60,15 +61,3 @@ def markdown(text: Any) -> str:
 def as_markdown(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
     lines = ["| " + " | ".join(map(markdown, row)) + " |" for row in (header, *rows)]
     return "\n".join([lines[0], "|---" * len(header) + "|", *lines[1:]]) + "\n"
-
-
-def as_latex(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
-    special = re.compile("|".join(map(re.escape, _LATEX)))
-
-    def line(row: Sequence[Any]) -> str:
-        cells = (special.sub(lambda found: _LATEX[found[0]], " ".join(str(c).split())) for c in row)
-        return " & ".join(cells) + r" \\"
-
-    start = rf"\begin{{tabular}}{{{'l' * len(header)}}}"
-    body = [r"\hline", line(header), r"\hline", *map(line, rows), r"\hline"]
-    return "\n".join([start, *body, r"\end{tabular}"]) + "\n"

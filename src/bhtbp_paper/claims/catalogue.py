@@ -1,107 +1,87 @@
-"""The 27 claims, and their judgement."""
+"""The paper's claims. docs/claims.md gives each one's criterion."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
 from typing import NamedTuple
 
-from bhtbp_paper.analysis.results import NotRunError, Results
 from bhtbp_paper.claims import decoder, detection, estimation
 from bhtbp_paper.claims.evidence import Evidence
-from bhtbp_paper.claims.verdict import Part, overall
-
-VARIANTS = ("paper", "released")
+from bhtbp_paper.claims.verdict import Part
 
 
 class Claim(NamedTuple):
+    number: int
     section: str
     target: str  # whose trials it is judged on
     check: Callable[[Evidence], Iterable[Part]]
+    unstated: str  # the fields of a `Reading` on which it rests
     statement: str
-    variants: tuple[str, ...] = VARIANTS
+    variants: tuple[str, ...] = ("paper", "released")
 
+
+_ALL = ("paper", "released", "literal")
+_MSE = "matrix top_snr median"
 
 # fmt: off
-CLAIMS = dict(enumerate([
-    Claim("I-B", "fig01", decoder.flicker,
+CLAIMS = {claim.number: claim for claim in [
+    Claim(1, "I-B", "fig01", decoder.flicker, "tolerance",
           "With noise, BCS's image flickers and BHT-BP's does not"),
-    Claim("I-B", "fig01", decoder.clean_image,
+    Claim(2, "I-B", "fig01", decoder.clean_image, "median tolerance",
           "Without noise, BHT-BP's image beats CS-BP's and BCS's"),
-    Claim("IV-C", "scaling", decoder.cost_growth,
-          "Cost grows as N log N, in about log N rounds, and more slowly than BCS's and ℓ₁-DS's"),
-    Claim("III-B", "fig05", decoder.true_peaks,
+    Claim(3, "IV-C", "scaling", decoder.cost_growth, "tolerance",
+          "Cost is O(N log N + KM), in O(log N) rounds, and for large N under BCS's and ℓ₁-DS's"),
+    Claim(4, "III-B", "fig05", decoder.true_peaks, "on_grid matrix tolerance",
           "Converged noiseless posteriors peak at the true value"),
-    Claim("IV-A", "convolution", decoder.circular_convolution,
+    Claim(5, "IV-A", "convolution", decoder.circular_convolution, "tolerance",
           "Circular convolution costs nothing against linear"),
-    Claim("V-A", "fig05", decoder.thresholds,
-          "The entropy thresholds are those of Table II"),
-    Claim("V-A", "fig05", decoder.sharp_transition,
-          "Entropy falls sharply in M/N, more sharply as N grows"),
-    Claim("V-B", "fig06", detection.converging_panels,
+    Claim(6, "V-A", "fig05", decoder.thresholds, "base on_grid matrix median tolerance",
+          "The entropy thresholds are those of Table II", _ALL),
+    Claim(7, "V-A", "fig05", decoder.sharp_transition, "on_grid matrix median tolerance",
+          "Entropy falls sharply in M/N, more sharply as N grows", _ALL),
+    Claim(8, "V-B", "fig06", detection.converging_panels, "matrix top_snr tolerance",
           "Only panels a, b, c and f of Figure 6 converge"),
-    Claim("V-B", "fig06", detection.snr_gain,
+    Claim(9, "V-B", "fig06", detection.snr_gain, "tolerance",
           "BHT-BP has a clear SNR gain over CS-BP at low SNR"),
-    Claim("V-B", "fig06", detection.certain_success,
+    Claim(10, "V-B", "fig06", detection.certain_success, "matrix top_snr tolerance",
           "At high SNR both reach a success rate of 1"),
-    Claim("V-B", "fig07", detection.rescued_nonzeros,
+    Claim(11, "V-B", "state_errors", detection.rescued_nonzeros, "",
           "At 10 dB, BHT detects nonzeros that the MAP rule misses"),
-    Claim("V-B", "fig06", detection.approach_to_bound,
+    Claim(12, "V-B", "fig06", detection.approach_to_bound, "printed_bound tolerance",
           "Success rates approach the Φ = I bound as M/N grows"),
-    Claim("V-B", "fig06", detection.shift_with_gap,
-          "A smaller x_min shifts the curves to higher SNR", variants=("paper",)),
-    Claim("V-B", "fig06", detection.failure_without_gap,
+    Claim(13, "V-B", "fig06", detection.shift_with_gap, "",
+          "A smaller x_min shifts the curves to higher SNR"),
+    Claim(14, "V-B", "fig06", detection.failure_without_gap, "top_snr tolerance",
           "With x_min = 0, success stays near zero"),
-    Claim("V-C", "fig08", estimation.reaches_oracle,
+    Claim(15, "V-C", "fig08", estimation.reaches_oracle, f"{_MSE} tolerance",
           "BHT-BP reaches the oracle in Figure 8b and c, from about where its success reaches 1"),
-    Claim("V-C", "fig08", estimation.misses_oracle,
+    Claim(16, "V-C", "fig08", estimation.misses_oracle, f"{_MSE} tolerance",
           "BHT-BP misses the oracle at high SNR in Figure 8a and d"),
-    Claim("V-C", "fig08", estimation.quantisation_floor,
+    Claim(17, "V-C", "fig08", estimation.quantisation_floor, f"{_MSE} tolerance",
           "CS-BP has a floor near 3/N_d², and BHT-BP goes below it"),
-    Claim("V-C", "fig08", estimation.suprem_is_worst,
+    Claim(18, "V-C", "fig08", estimation.suprem_is_worst, f"{_MSE} dantzig",
           "SuPrEM is the worst in Figure 8"),
-    Claim("V-C", "fig08", estimation.suprem_with_true_k,
+    Claim(19, "V-C", "fig08", estimation.suprem_with_true_k, f"{_MSE} tolerance",
           "Given the true K, SuPrEM is comparable to BHT-BP"),
-    Claim("V-C", "fig08", estimation.dantzig_loses,
+    Claim(20, "V-C", "fig08", estimation.dantzig_loses, f"{_MSE} dantzig",
           "ℓ₁-DS loses some SNR to BHT-BP over the whole range"),
-    Claim("V-C", "fig08", estimation.bcs_floor,
+    Claim(21, "V-C", "fig08", estimation.bcs_floor, f"{_MSE} tolerance",
           "BCS has a floor at high SNR"),
-    Claim("V-C", "fig09", estimation.all_fail,
+    Claim(22, "V-C", "fig09", estimation.all_fail, f"{_MSE} dantzig tolerance",
           "Every solver fails at M/N = 0.25, q = 0.1"),
-    Claim("V-C", "fig09", estimation.bht_trails,
+    Claim(23, "V-C", "fig09", estimation.bht_trails, f"{_MSE} dantzig",
           "At M/N = 0.375, q = 0.1, BHT-BP trails BCS, ℓ₁-DS and SuPrEM"),
-    Claim("V-D", "fig10", estimation.enough_samples,
+    Claim(24, "V-D", "fig10", estimation.enough_samples, "median tolerance",
           "Past some N_d, BHT-BP stays at the oracle"),
-    Claim("V-D", "fig10", estimation.cs_bp_is_bounded,
+    Claim(25, "V-D", "fig10", estimation.cs_bp_is_bounded, "median tolerance",
           "CS-BP never reaches the oracle, and 3/N_d² bounds it"),
-    Claim("V-D", "fig11", estimation.levels_off,
+    Claim(26, "V-D", "fig11", estimation.levels_off, "matrix median tolerance",
           "At M/N = 0.75, MSE improves with L and levels off from L = 5"),
-    Claim("V-D", "fig11", estimation.worsens,
+    Claim(27, "V-D", "fig11", estimation.worsens, "matrix median tolerance",
           "At M/N = 0.5, MSE worsens past L = 6"),
-], start=1))
+    Claim(28, "I-B", "priors", decoder.any_prior, "median tolerance",
+          "BHT-BP suits any kind of sparse signal, given a matching prior"),
+    Claim(29, "V-C", "fig08", estimation.comparable_rivals, "matrix median dantzig tolerance",
+          "ℓ₁-DS and BCS are comparable to BHT-BP"),
+    Claim(30, "I-B, III-A", "state_errors", detection.fewer_state_errors, "",
+          "The test makes fewer state errors than CS-BP's MAP rule"),
+]}
 # fmt: on
-
-
-@dataclass(frozen=True)
-class Finding:
-    number: int
-    variant: str
-    parts: list[Part]  # empty if the paper's setting was not run
-    verdict: str
-
-
-def judge(number: int, variant: str, results: Results, sigma_x: float) -> Finding:
-    evidence = Evidence(results, variant, sigma_x)
-    try:
-        parts = list(CLAIMS[number].check(evidence))
-    except NotRunError:
-        parts = []
-    return Finding(number, variant, parts, overall(parts, evidence.fewest_trials))
-
-
-def judge_all(results: Results, sigma_x: float) -> list[Finding]:
-    """Every claim for variant `paper`, and for `released` where its figure has that variant."""
-    return [
-        judge(number, variant, results, sigma_x)
-        for number, claim in CLAIMS.items()
-        for variant in claim.variants
-        if variant == "paper" or variant in results.points(claim.target)["variant"].unique()
-    ]

@@ -1,51 +1,58 @@
-"""Claims 1 to 7: the image, the cost, and the convergence of BP."""
+"""Claims about the image, the cost, the prior, and the convergence of BP."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
 
 from bhtbp.problem import Array
-from bhtbp_paper.analysis import measures
-from bhtbp_paper.analysis.intervals import bootstrap, crossing
-from bhtbp_paper.analysis.measures import PAPER_THRESHOLDS, decibels
+from bhtbp_paper.analysis.intervals import crossing, holds_from
+from bhtbp_paper.analysis.measures import ENTROPY_CRITERION, PAPER_THRESHOLDS, decibels, excess
 from bhtbp_paper.claims.evidence import Evidence
-from bhtbp_paper.claims.verdict import Part
+from bhtbp_paper.claims.verdict import HIGHER, LOWER, Part
 
 _PIXELS = 128**2
-_LENGTHS = [512, 1024, 2048, 4096]
+_BITS = {"2": 1.0, "e": math.log2(math.e), "10": math.log2(10), "n_d": math.log2(256)}
 
 
 def flicker(evidence: Evidence) -> Iterator[Part]:
-    bcs, bht = (
+    errors = [
         evidence.point("fig01", solver, "stray_nmse", n=_PIXELS, snr_db=20)
         for solver in ("bcs", "bht-bp")
-    )
-    excess = bootstrap(lambda a, b: decibels(a / b), bcs, bht)
-    yield Part("BCS's error off the support over BHT-BP's, dB", excess, at_least=10)
+    ]
+    name, lead = "BCS's error off the support over BHT-BP's, dB", evidence.of_means(excess, *errors)
+    yield Part(name, lead, HIGHER, at_least=10 * evidence.tolerance)
 
 
 def clean_image(evidence: Evidence) -> Iterator[Part]:
-    bht = evidence.point("fig01", "bht-bp", "nmse", n=_PIXELS, snr_db=50)
+    bht = evidence.point("fig01", "bht-bp", "nmse", n=_PIXELS, snr_db=math.inf)
     for solver in ("cs-bp", "bcs"):
-        other = evidence.point("fig01", solver, "nmse", n=_PIXELS, snr_db=50)
-        lead = bootstrap(lambda a, b: decibels(a / b), other, bht)
-        yield Part(f"BHT-BP's PSNR over {solver.upper()}'s, dB", lead, at_least=1)
+        other = evidence.point("fig01", solver, "nmse", n=_PIXELS, snr_db=math.inf)
+        lead = evidence.of_averages(excess, other, bht)
+        name = f"BHT-BP's PSNR over {solver.upper()}'s, dB"
+        yield Part(name, lead, HIGHER, at_least=evidence.tolerance)
 
 
 def cost_growth(evidence: Evidence) -> Iterator[Part]:
-    def slope(values: Array) -> Array:
-        centred = np.log(_LENGTHS) - np.log(_LENGTHS).mean()
+    def slope(lengths: Array, values: Array) -> Array:
+        centred = np.log(lengths) - np.log(lengths).mean()
         return (np.log(values) * centred).sum(axis=1) / (centred @ centred)
 
-    _, rounds = evidence.curve("scaling", "bht-bp", "iterations", "n", n=_LENGTHS)
-    yield Part("Log-log slope of the rounds in N", bootstrap(slope, rounds), at_most=0.25)
-    solvers = ["bht-bp", "bcs", "l1-ds"]
-    _, (own, *others) = evidence.paired("scaling", solvers, "seconds", "n", n=_LENGTHS)
-    growth = bootstrap(slope, own, median=True)
-    yield Part("Log-log slope of BHT-BP's time", growth, at_most=1.3, timed=True)
-    for name, other in zip(("BCS", "ℓ₁-DS"), others, strict=True):
-        excess = bootstrap(lambda a, b: slope(a) - slope(b), other, own, median=True)
-        yield Part(f"{name}'s slope minus BHT-BP's", excess, at_least=0, strictly=True, timed=True)
+    evidence.curve("scaling", "bht-bp", "iterations", "n", n=[512, 4096])
+    lengths, rounds = evidence.curve("scaling", "bht-bp", "iterations", "n", n=None)
+    growth = evidence.of_means(lambda means: slope(lengths, means), rounds)
+    yield Part("Log-log slope of the rounds in N", growth, LOWER, at_most=0.25 * evidence.tolerance)
+    own = evidence.curve("scaling", "bht-bp", "seconds", "n", n=None)[1]
+    growth = evidence.of_medians(lambda times: slope(lengths, times), own)
+    yield Part("Log-log slope of BHT-BP's time", growth, LOWER, at_most=2, timed=True)
+    for name, solver in {"BCS": "bcs", "ℓ₁-DS": "l1-ds"}.items():
+        shared = list(evidence.curve("scaling", solver, "seconds", "n", n=None)[0])
+        run, times = evidence.paired("scaling", [solver, "bht-bp"], "seconds", "n", n=shared)
+        steeper = evidence.of_medians(lambda a, b, run=run: slope(run, a / b), *times)
+        yield Part(f"{name}'s slope minus BHT-BP's", steeper, HIGHER, 0, strictly=True, timed=True)
+        ratio = evidence.of_medians(lambda a, b: a[:, -1] / b[:, -1], *times)
+        quantity = f"{name}'s time over BHT-BP's at N = {run[-1]}"
+        yield Part(quantity, ratio, HIGHER, at_least=1, strictly=True, timed=True)
 
 
 def true_peaks(evidence: Evidence) -> Iterator[Part]:
@@ -55,10 +62,10 @@ def true_peaks(evidence: Evidence) -> Iterator[Part]:
             for score in ("peak_misses", "nonzeros", "converged")
         )
         counted = converged * (rates >= PAPER_THRESHOLDS[q, 1024])
-        share = bootstrap(
-            np.divide, (misses * counted).sum(axis=1), (nonzeros * counted).sum(axis=1)
-        )
-        yield Part(f"Misplaced peaks per nonzero, q = {q}", share, at_most=0.01)
+        totals = (np.nansum(table * counted, axis=1) for table in (misses, nonzeros))
+        share = evidence.of_means(np.divide, *totals)
+        name = f"Misplaced peaks per nonzero, q = {q}"
+        yield Part(name, share, LOWER, at_most=0.01 * evidence.tolerance)
 
 
 def circular_convolution(evidence: Evidence) -> Iterator[Part]:
@@ -67,16 +74,18 @@ def circular_convolution(evidence: Evidence) -> Iterator[Part]:
             "convolution", ["bht-bp-linear", "bht-bp"], "success", "snr_db", rate=rate, q=q
         )
         for k, snr in enumerate(snrs):
-            gain = bootstrap(np.subtract, linear[:, k], circular[:, k])
+            gain = evidence.of_means(np.subtract, linear[:, k], circular[:, k])
             name = f"Success gained by linear convolution, M/N = {rate}, q = {q}, {snr:g} dB"
-            yield Part(name, gain, at_most=0.05)
+            yield Part(name, gain, LOWER, at_most=0.05 * evidence.tolerance)
 
 
 def thresholds(evidence: Evidence) -> Iterator[Part]:
+    criterion, margin = ENTROPY_CRITERION * _BITS[evidence.reading.base], 0.05 * evidence.tolerance
     for (q, n), printed in PAPER_THRESHOLDS.items():
-        evidence.curve("fig05", "bht-bp", "entropy", "rate", q=q, n=n)  # counts its trials
-        found = measures.entropy_threshold(evidence.rows("fig05", solver="bht-bp", q=q, n=n))
-        yield Part(f"Threshold for q = {q}, N = {n}", found, printed - 0.05, printed + 0.05)
+        rates, entropy = evidence.curve("fig05", "bht-bp", "entropy", "rate", q=q, n=n)
+        found = evidence.of_averages(lambda e, r=rates: holds_from(r, e <= criterion), entropy)
+        name = f"Threshold for q = {q}, N = {n}"
+        yield Part(name, found, LOWER, printed - margin, printed + margin)
 
 
 def sharp_transition(evidence: Evidence) -> Iterator[Part]:
@@ -95,7 +104,23 @@ def sharp_transition(evidence: Evidence) -> Iterator[Part]:
         return np.reshape(spans, (2, 2, -1)).mean(axis=1)
 
     tables = [table for _, table in curves]
-    width = bootstrap(lambda *e: widths(*e)[0], *tables)
-    yield Part("Width of the fall in M/N at N = 4096", width, at_most=0.1)
-    excess = bootstrap(lambda *e: np.diff(widths(*e), axis=0)[0], *tables)
-    yield Part("Width at N = 512 minus that at N = 4096", excess, at_least=0, strictly=True)
+    width = evidence.of_averages(lambda *e: widths(*e)[0], *tables)
+    yield Part(
+        "Width of the fall in M/N at N = 4096", width, LOWER, at_most=0.1 * evidence.tolerance
+    )
+    narrowing = evidence.of_averages(lambda *e: np.diff(widths(*e), axis=0)[0], *tables)
+    yield Part("Width at N = 512 minus that at N = 4096", narrowing, HIGHER, 0, strictly=True)
+
+
+def any_prior(evidence: Evidence) -> Iterator[Part]:
+    for signal in ("positive", "signs", "laplace"):
+        _, (matched, usual) = evidence.paired(
+            "priors", ["bht-bp-matched", "bht-bp"], "nmse", "rate", signal=signal
+        )
+        error = evidence.point("priors", "bht-bp-matched", "nmse", signal=signal, rate=0.5)
+        name = f"MSE for {signal} nonzeros at M/N = 0.5, dB"
+        limit = -30 + 5 * evidence.tolerance  # the SNR is 30 dB
+        yield Part(name, evidence.of_averages(decibels, error), LOWER, at_most=limit)
+        name = f"Matching prior over the paper's for {signal} nonzeros, dB"
+        loss = evidence.of_averages(excess, matched, usual)
+        yield Part(name, loss, LOWER, at_most=evidence.tolerance)

@@ -1,4 +1,4 @@
-"""Claims 8 to 14: support detection (Section V-B)."""
+"""Claims about support detection (Section V-B)."""
 
 import itertools
 from collections.abc import Iterator
@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 
 from bhtbp.problem import Array
-from bhtbp_paper.analysis import intervals
-from bhtbp_paper.analysis.intervals import Estimate, bootstrap, crossing, proportion
-from bhtbp_paper.analysis.measures import true_bound
+from bhtbp_paper.analysis.intervals import Estimate, crossing
+from bhtbp_paper.analysis.measures import printed_bound, true_bound
 from bhtbp_paper.claims.evidence import Evidence
-from bhtbp_paper.claims.verdict import Part
+from bhtbp_paper.claims.verdict import HIGHER, LOWER, Part
 
 _CONVERGING = "abcf"
 Curve = tuple[Array, Array]
@@ -21,7 +20,14 @@ def _success(evidence: Evidence, panel: str, solver: str = "bht-bp", **wanted: A
     return evidence.curve("fig06", solver, "success", "snr_db", panel, **wanted)
 
 
-def _combined_snr(weights: list[float], curves: list[Curve], offset: float = 0.0) -> Estimate:
+def _final_success(evidence: Evidence, panel: str, solver: str) -> Estimate:
+    snr = evidence.reading.top_snr
+    return evidence.share(evidence.point("fig06", solver, "success", panel, snr_db=snr))
+
+
+def _combined_snr(
+    evidence: Evidence, weights: list[float], curves: list[Curve], offset: float = 0.0
+) -> Estimate:
     """offset + Σ weight × the SNR at which that curve reaches one half."""
 
     def combine(*means: Array) -> Array:
@@ -30,56 +36,79 @@ def _combined_snr(weights: list[float], curves: list[Curve], offset: float = 0.0
             [w * crossing(snrs, mean, 0.5) for w, (snrs, _), mean in terms], axis=0
         )
 
-    return bootstrap(combine, *(table for _, table in curves))
+    return evidence.of_means(combine, *(table for _, table in curves))
 
 
 def converging_panels(evidence: Evidence) -> Iterator[Part]:
+    limit = 1 - 0.1 * evidence.tolerance
     for panel in "abcdef":
-        rate = proportion(evidence.point("fig06", "bht-bp", "success", panel, snr_db=50))
-        name = f"Success at 50 dB in panel {panel}"
-        yield (
-            Part(name, rate, at_least=0.9)
-            if panel in _CONVERGING
-            else Part(name, rate, at_most=0.9)
-        )
+        name = f"Success at {evidence.reading.top_snr} dB in panel {panel}"
+        rate = _final_success(evidence, panel, "bht-bp")
+        if panel in _CONVERGING:
+            yield Part(name, rate, HIGHER, at_least=limit)
+        else:
+            yield Part(name, rate, HIGHER, at_most=limit)
 
 
 def snr_gain(evidence: Evidence) -> Iterator[Part]:
     curves = [_success(evidence, p, solver) for p in _CONVERGING for solver in ("cs-bp", "bht-bp")]
-    yield Part("SNR gain over CS-BP, dB", _combined_snr([0.25, -0.25] * 4, curves), at_least=0.5)
+    gain = _combined_snr(evidence, [0.25, -0.25] * 4, curves)
+    yield Part("SNR gain over CS-BP, dB", gain, HIGHER, at_least=0.5 * evidence.tolerance)
 
 
 def certain_success(evidence: Evidence) -> Iterator[Part]:
     for panel, solver in itertools.product(_CONVERGING, ("bht-bp", "cs-bp")):
-        rate = proportion(evidence.point("fig06", solver, "success", panel, snr_db=50))
-        yield Part(f"{solver.upper()}'s success at 50 dB in panel {panel}", rate, at_least=0.95)
+        name = f"{solver.upper()}'s success at {evidence.reading.top_snr} dB in panel {panel}"
+        rate = _final_success(evidence, panel, solver)
+        yield Part(name, rate, HIGHER, at_least=1 - 0.05 * evidence.tolerance)
+
+
+def state_errors(evidence: Evidence, **wanted: Any) -> tuple[Array, Array, Array]:
+    """The SNRs, and each trial's wrong states under the test and under the MAP rule."""
+    (snrs, misses), (_, alarms) = (
+        evidence.paired("state_errors", ["bht-bp", "cs-bp"], score, "snr_db", **wanted)
+        for score in ("misses", "false_alarms")
+    )
+    return snrs, misses[0] + alarms[0], misses[1] + alarms[1]
 
 
 def rescued_nonzeros(evidence: Evidence) -> Iterator[Part]:
-    count = intervals.mean(evidence.point("fig07", "bht-bp-30-rounds", "rescued", snr_db=10))
-    yield Part("Nonzeros a trial that BHT detects and MAP misses", count, at_least=0, strictly=True)
+    _, by_test, by_map = state_errors(evidence, snr_db=10)
+    saved = evidence.of_means(np.subtract, by_map[:, 0], by_test[:, 0])
+    name = "Nonzeros rescued in a trial, less the extra false alarms"
+    yield Part(name, saved, HIGHER, at_least=0, strictly=True)
+
+
+def fewer_state_errors(evidence: Evidence) -> Iterator[Part]:
+    _, by_test, by_map = state_errors(evidence)
+    saved = evidence.of_means(lambda a, b: 1 - a.sum(axis=1) / b.sum(axis=1), by_test, by_map)
+    yield Part("Share of the MAP rule's errors that is saved", saved, HIGHER, 0, strictly=True)
 
 
 def approach_to_bound(evidence: Evidence) -> Iterator[Part]:
     curves = {panel: _success(evidence, panel) for panel in "abc"}
     for (low, before), (high, after) in itertools.pairwise(curves.items()):
-        step = _combined_snr([1, -1], [before, after])
-        yield Part(f"Gap closed from panel {low} to {high}, dB", step, at_least=0, strictly=True)
-    snrs, sigma_x = np.arange(0, 30, 0.25), evidence.sigma_x
-    bound = true_bound(snrs, 1024, 0.05, sigma_x, sigma_x / 4)
-    gap = _combined_snr([1], [curves["c"]], -crossing(snrs, bound[None], 0.5)[0])
-    yield Part("Gap to the bound in panel c, dB", gap, at_least=0, strictly=True)
+        step = _combined_snr(evidence, [1, -1], [before, after])
+        yield Part(f"SNR saved from panel {low} to {high}, dB", step, HIGHER, 0, strictly=True)
+    snrs, sigma_x = np.arange(5, 25, 0.5), evidence.sigma_x("fig06")
+    model = snrs, 1024, 0.05, sigma_x, sigma_x / 4
+    bound = printed_bound(*model, 5) if evidence.reading.printed_bound else true_bound(*model)
+    middle = crossing(snrs, bound[None], 0.5)[0]
+    gap, margin = _combined_snr(evidence, [1], [curves["c"]], -middle), evidence.tolerance
+    yield Part("Gap to the bound in panel c, dB", gap, LOWER, -margin, margin)
 
 
 def shift_with_gap(evidence: Evidence) -> Iterator[Part]:
+    sigma_x = evidence.sigma_x("fig06")
     for panel, (wide, narrow) in itertools.product(_CONVERGING, [(2, 4), (4, 8)]):
-        curves = [_success(evidence, panel, x_min=evidence.sigma_x / d) for d in (narrow, wide)]
+        curves = [_success(evidence, panel, x_min=sigma_x / d) for d in (narrow, wide)]
         name = f"Shift from σ_X/{wide} to σ_X/{narrow} in panel {panel}, dB"
-        yield Part(name, _combined_snr([1, -1], curves), at_least=0, strictly=True)
+        yield Part(name, _combined_snr(evidence, [1, -1], curves), LOWER, 0, strictly=True)
 
 
 def failure_without_gap(evidence: Evidence) -> Iterator[Part]:
     for panel in _CONVERGING:
         snrs, success = _success(evidence, panel, x_min=0)
         for snr, outcomes in zip(snrs, success.T, strict=True):
-            yield Part(f"Success at {snr:g} dB in panel {panel}", proportion(outcomes), at_most=0.1)
+            name = f"Success at {snr:g} dB in panel {panel}"
+            yield Part(name, evidence.share(outcomes), HIGHER, at_most=0.1 * evidence.tolerance)

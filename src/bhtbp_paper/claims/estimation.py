@@ -1,4 +1,4 @@
-"""Claims 15 to 27: the MSE (Sections V-C and V-D)."""
+"""Claims about the MSE (Sections V-C and V-D). "Better" is said of the first solver named."""
 
 import itertools
 from collections.abc import Iterator
@@ -8,22 +8,21 @@ import numpy as np
 
 from bhtbp import theory
 from bhtbp.problem import Array
-from bhtbp_paper.analysis.intervals import Estimate, bootstrap, holds_from
-from bhtbp_paper.analysis.measures import decibels
+from bhtbp_paper.analysis.intervals import Estimate, holds_from
+from bhtbp_paper.analysis.measures import decibels, excess
 from bhtbp_paper.claims.evidence import Evidence
-from bhtbp_paper.claims.verdict import Part
+from bhtbp_paper.claims.verdict import HIGHER, LOWER, Part
 
-_NAMES = {"bht-bp": "BHT-BP", "cs-bp": "CS-BP", "bcs": "BCS", "suprem": "SuPrEM", "l1-ds": "ℓ₁-DS"}
 _CALIBRATION = list(itertools.product((0.5, 0.75), (0.05, 0.1)))
 
 
-def _excess(upper: Array, lower: Array) -> Estimate:
-    """The ratio of two mean errors in dB. For tables, the mean of that over their columns."""
-    return bootstrap(lambda a, b: decibels(a / b).reshape(len(a), -1).mean(axis=1), upper, lower)
+def _solvers(evidence: Evidence, *names: str) -> list[tuple[str, str]]:
+    """Each name, with its solver under this reading."""
+    return [(name, evidence.reading.dantzig if name == "ℓ₁-DS" else name.lower()) for name in names]
 
 
-def _level(errors: Array, reference: float = 1.0) -> Estimate:
-    return bootstrap(lambda mean: decibels(mean / reference), errors)
+def _level(evidence: Evidence, errors: Array, reference: float = 1.0) -> Estimate:
+    return evidence.of_averages(lambda average: decibels(average / reference), errors)
 
 
 def _excesses(
@@ -31,79 +30,105 @@ def _excesses(
 ) -> Iterator[tuple[float, Estimate]]:
     """The first solver's error over the second's, at each value of `along`."""
     values, (upper, lower) = evidence.paired(target, solvers, "nmse", along, panel, **wanted)
-    return ((value, _excess(upper[:, k], lower[:, k])) for k, value in enumerate(values))
+    for k, value in enumerate(values):
+        yield value, evidence.of_averages(excess, upper[:, k], lower[:, k])
 
 
 def reaches_oracle(evidence: Evidence) -> Iterator[Part]:
     for panel in "bc":
         snrs, success = evidence.curve("fig08", "bht-bp", "success", "snr_db", panel)
         # If it never gets there, it is judged at the highest SNR.
-        start = min(holds_from(snrs, success.mean(axis=0)[None] >= 0.95)[0], snrs[-1])
+        start = min(holds_from(snrs, np.nanmean(success, axis=0)[None] >= 0.95)[0], snrs[-1])
         for snr, gap in _excesses(evidence, "fig08", ["bht-bp", "oracle"], "snr_db", panel):
             if snr >= start:
-                yield Part(
-                    f"BHT-BP over the oracle at {snr:g} dB in 8{panel}, dB", gap, at_most=0.5
-                )
+                name = f"BHT-BP over the oracle at {snr:g} dB in 8{panel}, dB"
+                yield Part(name, gap, LOWER, at_most=0.5 * evidence.tolerance)
 
 
 def misses_oracle(evidence: Evidence) -> Iterator[Part]:
+    snr = evidence.reading.top_snr
     for panel in "ad":
-        for _, gap in _excesses(
-            evidence, "fig08", ["bht-bp", "oracle"], "snr_db", panel, snr_db=50
-        ):
-            yield Part(f"BHT-BP over the oracle at 50 dB in 8{panel}, dB", gap, at_least=1)
+        ((_, gap),) = _excesses(
+            evidence, "fig08", ["bht-bp", "oracle"], "snr_db", panel, snr_db=snr
+        )
+        name = f"BHT-BP over the oracle at {snr} dB in 8{panel}, dB"
+        yield Part(name, gap, LOWER, at_least=evidence.tolerance)
 
 
 def quantisation_floor(evidence: Evidence) -> Iterator[Part]:
-    floor = float(theory.quantisation_floor(128))
+    floor, margin = float(theory.quantisation_floor(128)), 3 * evidence.tolerance
+    wanted = {"snr_db": evidence.reading.top_snr, "n_d": 128}
     for panel in "bc":
         cs, bht = (
-            _level(evidence.point("fig08", solver, "nmse", panel, snr_db=50, n_d=128), floor)
+            _level(evidence, evidence.point("fig08", solver, "nmse", panel, **wanted), floor)
             for solver in ("cs-bp", "bht-bp")
         )
-        yield Part(f"CS-BP over 3/N_d² in 8{panel}, dB", cs, -3, 3)
-        yield Part(f"BHT-BP over 3/N_d² in 8{panel}, dB", bht, at_most=0, strictly=True)
+        yield Part(f"CS-BP over 3/N_d² in 8{panel}, dB", cs, LOWER, -margin, margin)
+        yield Part(f"BHT-BP over 3/N_d² in 8{panel}, dB", bht, LOWER, at_most=0, strictly=True)
 
 
 def suprem_is_worst(evidence: Evidence) -> Iterator[Part]:
-    for panel, other in itertools.product("abcd", ("bht-bp", "cs-bp", "bcs", "l1-ds")):
+    others = _solvers(evidence, "BHT-BP", "CS-BP", "BCS", "ℓ₁-DS")
+    for panel, (name, other) in itertools.product("abcd", others):
         _, tables = evidence.paired("fig08", ["suprem", other], "nmse", "snr_db", panel)
-        name = f"SuPrEM over {_NAMES[other]} in 8{panel}, dB"
-        yield Part(name, _excess(*tables), at_least=0, strictly=True)
+        gap = evidence.of_averages(excess, *tables)
+        yield Part(f"SuPrEM over {name} in 8{panel}, dB", gap, LOWER, at_least=0, strictly=True)
 
 
 def suprem_with_true_k(evidence: Evidence) -> Iterator[Part]:
     for panel in "bc":
         for snr, gap in _excesses(evidence, "fig08", ["suprem-true-k", "bht-bp"], "snr_db", panel):
             if snr >= 30:
-                yield Part(f"SuPrEM over BHT-BP at {snr:g} dB in 8{panel}, dB", gap, at_most=1)
+                name = f"SuPrEM over BHT-BP at {snr:g} dB in 8{panel}, dB"
+                yield Part(name, gap, LOWER, at_most=evidence.tolerance)
 
 
 def dantzig_loses(evidence: Evidence) -> Iterator[Part]:
+    solvers = [evidence.reading.dantzig, "bht-bp"]
     for panel in "abcd":
-        for snr, gap in _excesses(evidence, "fig08", ["l1-ds", "bht-bp"], "snr_db", panel):
+        for snr, gap in _excesses(evidence, "fig08", solvers, "snr_db", panel):
             name = f"ℓ₁-DS over BHT-BP at {snr:g} dB in 8{panel}, dB"
-            yield Part(name, gap, at_least=0, strictly=True)
+            yield Part(name, gap, LOWER, at_least=0, strictly=True)
 
 
 def bcs_floor(evidence: Evidence) -> Iterator[Part]:
+    snrs = [evidence.reading.top_snr - 10, evidence.reading.top_snr]
     for panel in "abcd":
-        _, errors = evidence.curve("fig08", "bcs", "nmse", "snr_db", panel, snr_db=[40, 50])
-        yield Part(f"BCS's fall from 40 to 50 dB in 8{panel}, dB", _excess(*errors.T), at_most=5)
+        _, errors = evidence.curve("fig08", "bcs", "nmse", "snr_db", panel, snr_db=snrs)
+        name = f"BCS's fall from {snrs[0]} to {snrs[1]} dB in 8{panel}, dB"
+        fall = evidence.of_averages(excess, *errors.T)
+        yield Part(name, fall, HIGHER, at_most=5 * evidence.tolerance)
+
+
+def comparable_rivals(evidence: Evidence) -> Iterator[Part]:
+    """Up to 30 dB, since the paper itself says that BCS has a floor beyond."""
+    for panel, (name, other) in itertools.product("abcd", _solvers(evidence, "ℓ₁-DS", "BCS")):
+        snrs, tables = evidence.paired("fig08", [other, "bht-bp"], "nmse", "snr_db", panel)
+        gap = evidence.of_averages(
+            excess, *(table[:, snrs <= max(30, snrs[0])] for table in tables)
+        )
+        margin = 6 * evidence.tolerance
+        yield Part(f"{name} over BHT-BP in 8{panel}, dB", gap, LOWER, -margin, margin)
 
 
 def all_fail(evidence: Evidence) -> Iterator[Part]:
-    for solver, name in _NAMES.items():
+    for name, solver in _solvers(evidence, "BHT-BP", "CS-BP", "BCS", "SuPrEM", "ℓ₁-DS"):
         snrs, errors = evidence.curve("fig09", solver, "nmse", "snr_db", "a")
-        for snr, column in zip(snrs, errors.T, strict=True):
-            yield Part(f"{name}'s MSE at {snr:g} dB, dB", _level(column), at_least=-10)
+        success = evidence.curve("fig09", solver, "success", "snr_db", "a")[1]
+        for k, snr in enumerate(snrs):
+            level, exact = _level(evidence, errors[:, k]), evidence.share(success[:, k])
+            yield Part(f"{name}'s MSE at {snr:g} dB, dB", level, LOWER, -10 * evidence.tolerance)
+            quantity = f"{name}'s success at {snr:g} dB"
+            yield Part(quantity, exact, HIGHER, at_most=0.1 * evidence.tolerance)
 
 
 def bht_trails(evidence: Evidence) -> Iterator[Part]:
-    for other in ("bcs", "l1-ds", "suprem"):
+    for name, other in _solvers(evidence, "BCS", "ℓ₁-DS", "SuPrEM"):
         snrs, tables = evidence.paired("fig09", ["bht-bp", other], "nmse", "snr_db", "b")
-        gap = _excess(*(table[:, snrs >= min(30, snrs[-1])] for table in tables))
-        yield Part(f"BHT-BP over {_NAMES[other]}, dB", gap, at_least=0, strictly=True)
+        gap = evidence.of_averages(
+            excess, *(table[:, snrs >= min(30, snrs[-1])] for table in tables)
+        )
+        yield Part(f"BHT-BP over {name}, dB", gap, LOWER, at_least=0, strictly=True)
 
 
 def enough_samples(evidence: Evidence) -> Iterator[Part]:
@@ -111,7 +136,7 @@ def enough_samples(evidence: Evidence) -> Iterator[Part]:
         wanted = {"rate": rate, "q": q, "n_d": [256, 512, 1024]}
         for n_d, gap in _excesses(evidence, "fig10", ["bht-bp", "oracle"], "n_d", "", **wanted):
             name = f"BHT-BP over the oracle at N_d = {n_d}, M/N = {rate}, q = {q}, dB"
-            yield Part(name, gap, at_most=0.5)
+            yield Part(name, gap, LOWER, at_most=0.5 * evidence.tolerance)
 
 
 def cs_bp_is_bounded(evidence: Evidence) -> Iterator[Part]:
@@ -121,35 +146,43 @@ def cs_bp_is_bounded(evidence: Evidence) -> Iterator[Part]:
         )
         for k, n_d in enumerate(samples):
             where = f"at N_d = {n_d}, M/N = {rate}, q = {q}, dB"
-            gap = _excess(cs[:, k], oracle[:, k])
-            yield Part(f"CS-BP over the oracle {where}", gap, at_least=0, strictly=True)
-            level = _level(cs[:, k], float(theory.quantisation_floor(n_d)))
-            yield Part(f"CS-BP over 3/N_d² {where}", level, at_least=0)
+            gap = evidence.of_averages(excess, cs[:, k], oracle[:, k])
+            yield Part(f"CS-BP over the oracle {where}", gap, LOWER, at_least=0, strictly=True)
+            level = _level(evidence, cs[:, k], float(theory.quantisation_floor(n_d)))
+            yield Part(f"CS-BP over 3/N_d² {where}", level, LOWER, -3 * evidence.tolerance)
 
 
-def _by_weight(evidence: Evidence, rate: float, q: float) -> dict[int, Array]:
-    every = list(range(2, 13))
-    weights, errors = evidence.curve(
-        "fig11", "bht-bp", "nmse", "column_weight", rate=rate, q=q, column_weight=every
-    )
-    return dict(zip(weights, errors.T, strict=True))
+def _by_weight(evidence: Evidence, rate: float) -> list[Array]:
+    """BHT-BP's and the oracle's errors for each q, with a column for each L from 2 to 12."""
+    wanted = {"rate": rate, "column_weight": list(range(2, 13))}
+    return [
+        evidence.curve("fig11", solver, "nmse", "column_weight", "", q=q, **wanted)[1]
+        for q in (0.05, 0.1)
+        for solver in ("bht-bp", "oracle")
+    ]
+
+
+def _over(weight: int, errors: tuple[Array, ...]) -> Array:
+    """(q, resamples, L): the distance from the oracle, less that at this weight. The oracle's own
+    error varies with the draws, by more than BHT-BP's differs from it."""
+    gaps = decibels(np.array(errors[::2]) / np.array(errors[1::2]))
+    return gaps - gaps[..., [weight - 2]]
 
 
 def levels_off(evidence: Evidence) -> Iterator[Part]:
-    for q in (0.05, 0.1):
-        errors = _by_weight(evidence, 0.75, q)
-        gain = _excess(errors[2], errors[5])
-        yield Part(f"L = 2 over L = 5 at q = {q}, dB", gain, at_least=0, strictly=True)
-        for weight in range(6, 13):
-            change = _excess(errors[weight], errors[5])
-            yield Part(f"L = {weight} over L = 5 at q = {q}, dB", change, -1, 1)
+    tables, margin = _by_weight(evidence, 0.75), evidence.tolerance
+    gain = evidence.of_averages(lambda *errors: _over(5, errors)[..., 0].max(axis=0), *tables)
+    yield Part("L = 2 over L = 5, for the q where that is more, dB", gain, LOWER, at_least=margin)
+    for (place, q), weight in itertools.product(enumerate((0.05, 0.1)), range(6, 13)):
+        change = evidence.of_averages(
+            lambda *errors, place=place, k=weight - 2: _over(5, errors)[place, :, k], *tables
+        )
+        yield Part(f"L = {weight} over L = 5 at q = {q}, dB", change, LOWER, -margin, margin)
 
 
 def worsens(evidence: Evidence) -> Iterator[Part]:
-    curves = [_by_weight(evidence, 0.5, q) for q in (0.05, 0.1)]
-    tables = [np.column_stack([errors[weight] for weight in range(6, 13)]) for errors in curves]
-
-    def worst(*means: Array) -> Array:
-        return np.hstack([decibels(mean[:, 1:] / mean[:, :1]) for mean in means]).max(axis=1)
-
-    yield Part("The worst larger L over L = 6, dB", bootstrap(worst, *tables), at_least=1)
+    tables = _by_weight(evidence, 0.5)
+    worst = evidence.of_averages(
+        lambda *errors: _over(6, errors)[..., 5:].max(axis=(0, 2)), *tables
+    )
+    yield Part("The worst larger L over L = 6, dB", worst, LOWER, at_least=evidence.tolerance)

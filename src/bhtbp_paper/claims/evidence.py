@@ -1,13 +1,17 @@
-"""One variant's trials at the paper's settings, as the checks read them."""
+"""One variant's trials at the paper's settings, under one reading, as the checks see them."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bhtbp.problem import Array
+from bhtbp_paper.analysis import intervals
+from bhtbp_paper.analysis.intervals import Estimate
 from bhtbp_paper.analysis.results import NotRunError, Results, by_trial, select
+from bhtbp_paper.claims.readings import Reading
 
 # The paper's panels, as (M/N, q).
 PANELS = {
@@ -18,37 +22,54 @@ PANELS = {
     "fig09": {"a": (0.25, 0.1), "b": (0.375, 0.1)},
 }
 _N = 1024
+_WITH_OWN_MATRICES = ("suprem", "suprem-true-k", "l1-ds", "l1-ds-refit")
 
 
 class Evidence:
-    def __init__(self, results: Results, variant: str, sigma_x: float) -> None:
-        self.sigma_x = sigma_x
+    def __init__(self, results: Results, variant: str, reading: Reading | None = None) -> None:
+        self.results, self.variant, self.reading = results, variant, reading or Reading()
+        self.tolerance = self.reading.tolerance
         self.fewest_trials = math.inf  # of any point that has been read
-        self._results, self._variant = results, variant
+        self._matrices = 0  # what divides the number of draws of each
+
+    def sigma_x(self, target: str) -> float:
+        return self.results.dataset(target).sigma_x
 
     def rows(
         self, target: str, panel: str = "", timed: bool = False, **wanted: Any
     ) -> pd.DataFrame:
         """Unless `wanted` says otherwise, at N = 1024 and x_min = σ_X/4. None allows any value."""
-        frame = self._results.timings(target) if timed else self._results.trials(target)
         if panel:
             wanted["rate"], wanted["q"] = PANELS[target][panel]
-        wanted = {"variant": self._variant, "n": _N, "x_min": self.sigma_x / 4} | wanted
+        wanted = {"variant": self.variant, "n": _N, "matrix": ["", "ldpc"]} | wanted
+        if wanted.get("solver") in _WITH_OWN_MATRICES:
+            wanted["matrix"] = ""
+        elif self.reading.matrix != "ldpc":
+            wanted["matrix"] = self.reading.matrix
+            if target != "fig11":  # the one figure that has both kinds
+                target, wanted = "readings", self._same_setting(target, wanted)
+        elif self.reading.on_grid:
+            target, wanted["variant"] = "readings", f"{self.variant}-on-grid"
+        wanted.setdefault("x_min", self.sigma_x(target) / 4)
+        frame = self.results.timings(target) if timed else self.results.trials(target)
         rows = select(frame, **{key: value for key, value in wanted.items() if value is not None})
         if rows.empty:
             raise NotRunError(f"{target} has no trials for {wanted}")
+        self._matrices = math.gcd(self._matrices, *map(int, rows["matrices"].unique()))
         return rows
 
     def curve(
         self, target: str, solver: str, score: str, along: str, panel: str = "", **wanted: Any
     ) -> tuple[Array, Array]:
         """The values of `along`, and a (trials, values) table. Values listed in `wanted` must all
-        be there."""
+        be there. A curve along the SNR ends where the reading has it end."""
         rows = self.rows(target, panel, score == "seconds", solver=solver, **wanted)
+        if along == "snr_db":
+            rows = rows[rows["snr_db"] <= self.reading.top_snr]
         values, table = by_trial(rows, score, along)
         if isinstance(wanted.get(along), list) and not np.isin(wanted[along], values).all():
             raise NotRunError(f"{target} lacks some of {along} = {wanted[along]}")
-        self.fewest_trials = min(self.fewest_trials, len(table))
+        self.fewest_trials = min(self.fewest_trials, np.isfinite(table).sum(axis=0).min())
         return values, table
 
     def point(self, target: str, solver: str, score: str, panel: str = "", **wanted: Any) -> Array:
@@ -69,3 +90,22 @@ class Evidence:
         if any(not np.array_equal(values, curves[0][0]) for values, _ in curves):
             raise NotRunError(f"the solvers of {target} do not share their values of {along}")
         return curves[0][0], [table for _, table in curves]
+
+    def of_means(self, statistic: Callable[..., Array], *tables: Array) -> Estimate:
+        return intervals.bootstrap(statistic, *tables, matrices=self._matrices)
+
+    def of_medians(self, statistic: Callable[..., Array], *tables: Array) -> Estimate:
+        return intervals.bootstrap(statistic, *tables, matrices=self._matrices, median=True)
+
+    def of_averages(self, statistic: Callable[..., Array], *tables: Array) -> Estimate:
+        """Means or medians, as the reading has it."""
+        return (self.of_medians if self.reading.median else self.of_means)(statistic, *tables)
+
+    def share(self, outcomes: Array) -> Estimate:
+        return intervals.proportion(outcomes[~np.isnan(outcomes)], self._matrices)
+
+    def _same_setting(self, target: str, wanted: dict[str, Any]) -> dict[str, Any]:
+        """Target `readings` holds the twins of several figures, which these keys tell apart."""
+        own = self.results.trials(target)
+        keys = ("n_d", "column_weight", "snr_db")
+        return {key: list(own[key].unique()) for key in keys} | wanted

@@ -7,6 +7,7 @@ from bhtbp_paper.analysis.intervals import Estimate
 
 REPRODUCED, NOT_REPRODUCED, INCONCLUSIVE = "reproduced", "not reproduced", "inconclusive"
 VERDICTS = (REPRODUCED, NOT_REPRODUCED, INCONCLUSIVE)
+HIGHER, LOWER = 1, -1
 MIN_TRIALS = 30
 _ROUNDING = 1e-9
 
@@ -17,6 +18,7 @@ class Part:
 
     quantity: str
     estimate: Estimate
+    better: int  # HIGHER or LOWER
     at_least: float = -math.inf
     at_most: float = math.inf
     strictly: bool = False
@@ -32,11 +34,17 @@ class Part:
         return NOT_REPRODUCED if high < lowest or low > highest else INCONCLUSIVE
 
     @property
-    def room(self) -> float:
+    def slack(self) -> float:
         """How far inside its limits the value lies; negative outside."""
         value = self.estimate.value
-        rooms = (value - self.at_least, self.at_most - value)
-        return min((room for room in rooms if not math.isnan(room)), default=0.0)
+        slacks = (value - self.at_least, self.at_most - value)
+        return min((slack for slack in slacks if not math.isnan(slack)), default=0.0)
+
+    @property
+    def direction(self) -> str:
+        """For a part that fails."""
+        side = HIGHER if self.estimate.value >= self.at_most else LOWER
+        return "better" if side == self.better else "worse"
 
     @property
     def requirement(self) -> str:
@@ -58,4 +66,4 @@ def deciding(parts: list[Part]) -> Part | None:
     """The part that fails worst or, if none fails, that comes closest."""
     order = (NOT_REPRODUCED, INCONCLUSIVE, REPRODUCED)
     untimed = [part for part in parts if not part.timed]
-    return min(untimed, key=lambda part: (order.index(part.verdict), part.room), default=None)
+    return min(untimed, key=lambda part: (order.index(part.verdict), part.slack), default=None)

@@ -20,7 +20,7 @@ AXES = {
     "variant": Axis("variant", "Variant", NAME),
     "n": Axis("$N$", "Unknowns $N$", {"type": "integer", "minimum": 8, "maximum": 2**20}),
     "rate": Axis(
-        "$M/N$", "Sampling rate $M/N$", {"type": "number", "exclusiveMinimum": 0, "maximum": 1}
+        "$M/N$", "Sampling rate $M/N$", {"type": "number", "exclusiveMinimum": 0, "maximum": 100}
     ),
     "q": Axis(
         "$q$", "Sparsity rate $q$", {"type": "number", "exclusiveMinimum": 0, "exclusiveMaximum": 1}

@@ -33,9 +33,14 @@ _PLOTS = {
     "cost.against_length": Plot(metrics=("iterations",), timed=True),
     "cost.against_error": Plot(metrics=("nmse",), timed=True),
     "beyond.plane": Plot(metrics=("success",)),
+    "beyond.families": Plot(metrics=("nmse",), timed=True),
+    "imaging.draw": Plot(metrics=("nmse",), timed=True),
+    "states.draw": Plot(metrics=("misses", "false_alarms")),
+    "priors.draw": Plot(metrics=("success", "nmse")),
+    "convolution.draw": Plot(metrics=("success",)),
     "tables.algorithms": Plot((*_TABLE, "timings/{}.csv"), timed=True),
     "tables.thresholds": Plot(_TABLE),
-    "report.verdicts": Plot(("{}.csv",), package="bhtbp_paper"),
+    "report.verdicts": Plot(("{}.csv", "sensitivity.csv"), package="bhtbp_paper"),
     "report.readme": Plot(("{}.md",), package="bhtbp_paper"),
 }
 

@@ -27,6 +27,15 @@ def fault(
         return "q", f"gives almost no nonzeros among n = {n}"
     if is_picture(signal) and n not in _IMAGE_SIZES:
         return "n", f"must be one of {_IMAGE_SIZES} for an image"
+    takes_pictures = solver.source.module.startswith("bhtbp_paper.trials.imaging.")
+    if takes_pictures != signal.source.module.endswith(".signals.picture"):
+        return "signal", f"{name} cannot take it: imaging solvers and signals need each other"
+    if signal.source.module.endswith(".signals.families") and (
+        n > MAX_DENSE_N or (known.method and METHODS[known.method].signs_only)
+    ):
+        return "signal", f"{name} cannot take its matrix, which is dense and {setting.m} × {n}"
+    if setting.m > n and not matrix.file and signal.source.argument != "polynomials":
+        return "rate", "must be at most 1"
     if signal.file and (problem := _picture_fault(signal.file, n)):
         return "signal", f"{signal.file}: {problem}"
     if (known.is_dense or setting.matrix == "gaussian") and n > MAX_DENSE_N:

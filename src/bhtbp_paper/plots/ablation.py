@@ -1,10 +1,10 @@
-"""The released code's differences, one at a time."""
+"""Our repairs taken away, and the differences of the authors' code added, one at a time."""
 
 import math
 
 from matplotlib.axes import Axes
 
-from bhtbp_paper.analysis import measures
+from bhtbp_paper.analysis import measures, names
 from bhtbp_paper.analysis.intervals import Estimate
 from bhtbp_paper.analysis.results import select
 from bhtbp_paper.plots import parts
@@ -15,23 +15,29 @@ def draw(page: Page) -> None:
     found = measures.ablation_effects(page.trials)
     top_rate = select(page.trials, snr_db=math.inf)["rate"].max()
     labels = {
-        "threshold": ("Threshold", "$M/N$ for 90% success"),
-        "entropy": (f"Entropy, $M/N$ = {top_rate:g}", "$10^{-3}$ bits"),
-        "snr": ("BHT-BP's SNR", "dB for 50% success"),
-        "gain": ("Gain over CS-BP", "dB at 50% success"),
+        "threshold": ("Threshold", "$M/N$ for\n90% success"),
+        "entropy": ("Entropy", f"Millibits at\n$M/N$ = {top_rate:g}"),
+        "snr": ("SNR", "dB for\n50% success"),
+        "gain": ("Gain", "dB over CS-BP\nat 50% success"),
     }
-    figure, axes = parts.grid(len(labels), len(labels), 2.6, sharey=True)
+    figure, axes = parts.grid(len(labels), len(labels), 3.0, sharey=True)
     for number, (panel, (effect, (heading, unit))) in enumerate(
         zip(axes, labels.items(), strict=True)
     ):
         _dots(page, panel, [estimates[effect] for estimates in found.values()])
         panel.set_xlabel(unit)
         parts.title(panel, number, heading)
-    axes[0].set_yticks(range(len(found)), [name.replace("-", " ") for name in found])
+    axes[0].set_yticks(range(len(found)), [_label(name) for name in found])
     axes[0].set_ylim(len(found) - 0.5, -0.5)
-    note = "(a) and (b) are without noise. The grey line marks the first variant."
+    note = "(a) and (b) are without noise. The grey line marks the first row. "
+    note += "A row in lower case differs from it in that one way."
     parts.footnote(page, figure, page.points, note)
     page.save(figure)
+
+
+def _label(variant: str) -> str:
+    words = parts.plain("variant", variant).replace("x_min", parts.SYMBOLS["x_min"])
+    return words if variant.startswith("only-") else names.capitalised(words)
 
 
 def _dots(page: Page, axes: Axes, estimates: list[Estimate]) -> None:

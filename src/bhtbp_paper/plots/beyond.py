@@ -1,11 +1,12 @@
-"""Success over the (M/N, q) plane, for BHT-BP and today's rivals."""
+"""Against today's rivals: over the (M/N, q) plane, and on other families of problems."""
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from bhtbp_paper.analysis.measures import decibels
 from bhtbp_paper.analysis.results import select
-from bhtbp_paper.plots import parts
+from bhtbp_paper.plots import cost, parts
 from bhtbp_paper.plots.page import Page
 
 _OURS = ["bht-bp", "auto"]
@@ -46,3 +47,52 @@ def _cells(axes: Axes, table: pd.DataFrame, colours: str, span: tuple[int, int],
     axes.set(xlabel=parts.SYMBOLS["rate"], ylabel=parts.SYMBOLS["q"])
     axes.grid(False)
     axes.label_outer()
+
+
+def families(page: Page) -> None:
+    points = select(page.points, metric="nmse")
+    signals = list(points["signal"].unique())
+    figure, (errors, times) = parts.grid(
+        2, 2, 0.6 + 0.3 * len(signals), sharey=True, width_ratios=[2, 1]
+    )
+    found = cost.medians(page.trials, "nmse")
+    found[["value", "low", "high"]] = decibels(found[["value", "low", "high"]].to_numpy())
+    by_row(page, errors, found, signals)
+    by_row(
+        page,
+        times,
+        cost.medians(page.results.timings(page.target), "seconds").query("solver != 'oracle'"),
+        signals,
+    )
+    errors.set(xlabel="Median normalised MSE (dB)")
+    times.set(xlabel=cost.SECONDS, xscale="log")
+    for _, row in select(points, solver="auto-mean").query("not_converged > 0").iterrows():
+        place = signals.index(row["signal"])
+        errors.annotate(
+            f"auto warned\n{row['not_converged']} of {row['trials']}",
+            (0.005, place),
+            xycoords=errors.get_yaxis_transform(),
+            va="center",
+            fontsize=5.5,
+        )
+    parts.title(errors, 0, "Error")
+    parts.title(times, 1, "Time")
+    parts.legend(figure, 3)
+    parts.footnote(page, figure, points, "For auto, a warning counts as not converged.")
+    page.save(figure)
+
+
+def by_row(page: Page, axes: Axes, found: pd.DataFrame, signals: list[str]) -> None:
+    """A row for each signal, in which each solver has its own height."""
+    solvers = list(page.points["solver"].unique())
+    for solver, rows in found.groupby("solver", sort=False):
+        style: parts.Style = page.style(str(solver)) | {"linestyle": "none", "markersize": 4.2}
+        shift = 0.8 * (solvers.index(solver) + 0.5) / len(solvers) - 0.4
+        places = rows["signal"].map(signals.index) + shift
+        axes.hlines(places, rows["low"], rows["high"], color=style["color"], linewidth=0.5)
+        axes.plot(rows["value"], places, **style)
+    for place in range(0, len(signals), 2):
+        axes.axhspan(place - 0.5, place + 0.5, color="0.96", linewidth=0, zorder=0)
+    axes.set_yticks(range(len(signals)), [parts.plain("signal", name) for name in signals])
+    axes.set_ylim(len(signals) - 0.5, -0.5)
+    axes.grid(False, axis="y")

@@ -4,17 +4,18 @@ import pandas as pd
 from matplotlib.ticker import LogLocator
 
 from bhtbp_paper.analysis import intervals
+from bhtbp_paper.analysis.measures import draws
 from bhtbp_paper.analysis.results import SETTING, select
 from bhtbp_paper.plots import parts
 from bhtbp_paper.plots.page import Page
 
-_SECONDS = "Median CPU time (s)"
+SECONDS = "Median CPU time (s)"
 
 
 def against_length(page: Page) -> None:
     figure, (time, rounds) = parts.grid(2, 2, 2.3)
     parts.solver_curves(page, time, _median_times(page).assign(metric="nmse"), "n")
-    time.set_ylabel(_SECONDS)
+    time.set_ylabel(SECONDS)
     parts.title(time, 0, "Time of one solve")
     parts.solver_curves(
         page, rounds, select(page.points, solver="bht-bp", metric="iterations"), "n"
@@ -43,7 +44,7 @@ def against_error(page: Page) -> None:
             panel.vlines(row["value_time"], row["low"], row["high"], **bar)
             panel.hlines(row["value"], row["low_time"], row["high_time"], **bar)
             panel.plot(row["value_time"], row["value"], **style)
-        panel.set(xscale="log", yscale="log", xlabel=_SECONDS, ylabel=parts.AXIS_LABELS["nmse"])
+        panel.set(xscale="log", yscale="log", xlabel=SECONDS, ylabel=parts.AXIS_LABELS["nmse"])
         panel.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
         panel.xaxis.set_major_formatter("{x:g}")
         panel.xaxis.set_minor_formatter("")
@@ -55,6 +56,10 @@ def against_error(page: Page) -> None:
 
 
 def _median_times(page: Page) -> pd.DataFrame:
-    groups = page.results.timings(page.target).groupby(["solver", *SETTING], sort=False)
-    rows = [(*key, *intervals.median(own["seconds"].to_numpy())) for key, own in groups]
+    return medians(page.results.timings(page.target), "seconds")
+
+
+def medians(trials: pd.DataFrame, score: str) -> pd.DataFrame:
+    groups = trials.groupby(["solver", *SETTING], sort=False)
+    rows = [(*key, *intervals.median(own[score].to_numpy(), draws(own))) for key, own in groups]
     return pd.DataFrame(rows, columns=["solver", *SETTING, *intervals.Estimate._fields])

@@ -1,59 +1,77 @@
 """Figure 5: the entropy transition, with the success rate beneath it."""
 
+import itertools
+import math
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
-from matplotlib.colors import to_rgb
+import pandas as pd
+from matplotlib.axes import Axes
 
 from bhtbp_paper.analysis.measures import ENTROPY_CRITERION, SUCCESS_CRITERION
 from bhtbp_paper.analysis.results import select
 from bhtbp_paper.plots import parts
 from bhtbp_paper.plots.page import Page
 
-_LINES = ("dotted", "dashed", "solid", "dashdot")
+_CRITERIA = {"entropy": ENTROPY_CRITERION, "success": SUCCESS_CRITERION}
 
 
 def draw(page: Page) -> None:
     points = select(page.points, solver="bht-bp")
-    names = points["variant"].unique()
-    figure, axes = parts.grid(2 * len(names), len(names), 2.3, sharex=True, sharey="row")
-    criteria = {"entropy": ENTROPY_CRITERION, "success": SUCCESS_CRITERION}
-    cells = [(metric, variant) for metric in criteria for variant in names]
+    decoders = _in_order(points["variant"].unique())
+    figure, axes = parts.grid(2 * len(decoders), len(decoders), 2.1, sharex=True, sharey="row")
+    cells = itertools.product(["entropy", "success"], decoders)
     for number, (panel, (metric, variant)) in enumerate(zip(axes, cells, strict=True)):
-        shown = select(points, metric=metric, variant=variant)
-        for setting, rows in parts.panels(shown, ["n", "column_weight", "q"]):
-            parts.curve(panel, rows, "rate", **_style(page, setting))
-        panel.axhline(criteria[metric], color="black", linewidth=0.7, linestyle="dotted")
-        panel.set(xlabel=parts.AXIS_LABELS["rate"], ylabel=parts.AXIS_LABELS[metric])
-        panel.set_yscale("log" if metric == "entropy" else "linear")
-        if metric == "entropy":  # an interval can reach down to nothing
-            panel.set_ylim(
-                min(select(points, metric=metric)["value"].min(), criteria[metric]) / 3, 10
-            )
-        panel.label_outer()
-        parts.title(panel, number, f"variant {variant}")
+        _curves(page, panel, select(points, metric=metric, variant=variant), points)
+        parts.title(panel, number, parts.plain("variant", variant))
     parts.legend(figure, 3)
     parts.footnote(page, figure, points)
     page.save(figure)
 
 
-def _style(page: Page, setting: dict[str, Any]) -> dict[str, Any]:
-    """BHT-BP's colour, darker as N grows; markers are filled for the lowest q."""
-    base, lengths = page.style("bht-bp"), sorted(page.points["n"].unique())
-    place = lengths.index(setting["n"])
-    darkness = 2 * place / (len(lengths) - 1) - 1 if len(lengths) > 1 else 0
-    rgb = np.array(to_rgb(base["color"]))
-    colour = tuple(
-        rgb * (1 - 0.65 * darkness) if darkness > 0 else rgb - 0.4 * darkness * (1 - rgb)
-    )
-    return base | {
-        "color": colour,
-        "markerfacecolor": colour if setting["q"] == page.points["q"].min() else "white",
-        "markersize": 2.8,
-        "linestyle": _LINES[place % len(_LINES)],
+def other_readings(page: Page) -> None:
+    points = select(page.points, solver="bht-bp", snr_db=math.inf, metric="entropy")
+    panels = parts.panels(points, ["matrix", "variant"])
+    figure, axes = parts.grid(len(panels), 3, 2.2, sharex=True, sharey=True)
+    for number, (panel, (setting, rows)) in enumerate(zip(axes, panels, strict=True)):
+        _curves(page, panel, rows, points)
+        panel.tick_params(labelbottom=True)
+        panel.set_xlabel(parts.AXIS_LABELS["rate"])
+        reading = parts.plain("matrix", setting["matrix"])
+        if setting["variant"].endswith("-on-grid"):
+            reading = "nonzeros on the grid"
+        parts.title(panel, number, f"{parts.plain('variant', setting['variant'])},\n{reading}")
+    parts.legend(figure, 3)
+    parts.footnote(page, figure, points)
+    page.save(figure)
+
+
+def _in_order(variants: Iterable[str]) -> list[str]:
+    return sorted(variants, key=lambda name: name != "literal")
+
+
+def _curves(page: Page, axes: Axes, shown: pd.DataFrame, points: pd.DataFrame) -> None:
+    metric = shown["metric"].iloc[0]
+    for setting, rows in parts.panels(shown, ["n", "column_weight", "q"]):
+        parts.curve(axes, rows, "rate", **_style(points, setting))
+    axes.axhline(_CRITERIA[metric], color="black", linewidth=0.7, linestyle="dotted")
+    axes.set(xlabel=parts.AXIS_LABELS["rate"], ylabel=parts.AXIS_LABELS[metric])
+    if metric == "entropy":  # an interval, or the mean itself, can reach down to nothing
+        lowest = select(points, metric=metric)["value"].min()
+        axes.set(yscale="log", ylim=(np.clip(lowest, 1e-8, ENTROPY_CRITERION) / 3, 10))
+    axes.label_outer()
+
+
+def _style(points: pd.DataFrame, setting: dict[str, Any]) -> parts.Style:
+    """A colour for each N. The lowest q is solid and filled."""
+    place = sorted(points["n"].unique()).index(setting["n"]) % len(parts.SHADES)
+    is_sparsest = setting["q"] == points["q"].min()
+    return {
+        "color": parts.SHADES[place],
+        "marker": "os^D"[place],
+        "markerfacecolor": parts.SHADES[place] if is_sparsest else "white",
+        "markersize": 2.5,
+        "linestyle": "solid" if is_sparsest else "dashed",
         "label": parts.describe(setting),
     }
-
-
-def other_readings(page):
-    pass

@@ -1,16 +1,22 @@
 """Figure 1: an image recovered from its wavelet coefficients' measurements."""
 
 import math
+from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
+from matplotlib.image import AxesImage
 
 from bhtbp.problem import Array
 from bhtbp_paper.analysis.results import select
 from bhtbp_paper.base import pictures
 from bhtbp_paper.plots import parts
 from bhtbp_paper.plots.page import FULL_WIDTH, Page
+
+_EXACT = 200  # dB
 
 
 def draw(page: Page) -> None:
@@ -21,36 +27,43 @@ def draw(page: Page) -> None:
     picture = _picture(page, points["signal"].iloc[0], n)
     truth = pictures.sparse_coefficients(picture)
 
-    figure = Figure(figsize=(FULL_WIDTH, 2.15 * len(snrs) + 0.35))
-    axes = figure.subplots(len(snrs), len(solvers) + 1, squeeze=False)
-    sources = [
-        (picture, "The picture\n"),
-        (
-            pictures.to_picture(truth),
-            f"The signal: its {np.count_nonzero(truth)}\nlargest coefficients",
-        ),
-    ]
+    figure = Figure(figsize=(FULL_WIDTH, 1.42 * (len(snrs) + 1) + 0.75))
+    axes = figure.subplots(len(snrs) + 1, 2 * len(solvers), squeeze=False)
     for panel in axes.ravel():
         panel.set_axis_off()
-    for panel, (picture, text) in zip(axes[::-1, 0], sources[::-1], strict=False):
-        _show(panel, picture, text)
+    signal = pictures.to_picture(truth)
+    show(axes[0, 0], picture, "The picture\n")
+    show(axes[0, 1], signal, f"The signal: {np.count_nonzero(truth)}\nof its coefficients")
 
-    for row, snr in zip(axes, snrs, strict=True):
-        for panel, solver in zip(row[1:], solvers, strict=True):
-            entries = select(estimates, solver=solver, snr_db=snr, n=n)
-            estimate = np.zeros(n)
-            estimate[entries["place"]] = entries["value"]
+    for row, snr in zip(axes[1:], snrs, strict=True):
+        for (left, right), solver in zip(row.reshape(-1, 2), solvers, strict=True):
+            estimate = stored(select(estimates, solver=solver, snr_db=snr, n=n), n)
             point = select(points, solver=solver, snr_db=snr).iloc[0]
             # The transform is orthonormal, so the coefficients' error is the pixels'.
-            nmse = point[["value", "high", "low"]].to_numpy(float)
-            psnr, low, high = 10 * np.log10(255**2 / (nmse * np.mean(truth**2)))
-            heading = f"{page.label(solver)}, {parts.describe({'snr_db': snr})}"
-            text = f"{heading}\nPSNR {psnr:.1f} ({low:.1f}–{high:.1f}) dB"
-            _show(panel, pictures.to_picture(estimate), text)
-    parts.footnote(
-        page, figure, points, "PSNR is against the signal, from the mean error of all trials."
+            level = psnr(point["value"], float(np.mean(truth**2)))
+            recovered = pictures.to_picture(estimate)
+            show(left, recovered, f"{page.label(solver)}\n{parts.describe({'snr_db': snr})}")
+            score = "exact to rounding" if level > _EXACT else f"PSNR {level:.1f} dB"
+            errors = show_error(right, recovered - signal, f"Its error\n{score}")
+    key = axes[0, -1].inset_axes((-0.9, 0.4, 1.8, 0.1) if len(solvers) > 1 else (0, -0.2, 1, 0.1))
+    figure.colorbar(
+        errors, key, orientation="horizontal", label="Error (grey levels)"
+    ).ax.set_in_layout(False)
+    note = (
+        "PSNR is against the signal, from the mean error of all trials; the CSV has its intervals."
     )
+    parts.footnote(page, figure, points, note, has_intervals=False)
     page.save(figure)
+
+
+def stored(entries: pd.DataFrame, size: int) -> Array:
+    values = np.zeros(size)
+    values[entries["place"].to_numpy(int)] = entries["value"]
+    return values
+
+
+def psnr(nmse: Any, power: float) -> Any:
+    return 10 * np.log10(255**2 / (nmse * power + 1e-300))
 
 
 def _picture(page: Page, signal: str, n: int) -> Array:
@@ -60,6 +73,12 @@ def _picture(page: Page, signal: str, n: int) -> Array:
     return levels.reshape(math.isqrt(n), -1)
 
 
-def _show(axes: Axes, picture: Array, text: str) -> None:
+def show(axes: Axes, picture: Array, text: str) -> None:
     axes.imshow(picture, cmap="gray", vmin=0, vmax=255, interpolation="none")
-    axes.set_title(text)
+    axes.set_title(text, fontsize=7)
+
+
+def show_error(axes: Axes, error: Array, text: str, lowest: float = 0.1) -> AxesImage:
+    axes.set_title(text, fontsize=7)
+    sizes = np.maximum(np.abs(error), lowest)
+    return axes.imshow(sizes, cmap="magma", norm=LogNorm(lowest, 100), interpolation="none")

@@ -77,9 +77,15 @@ class Page:
     def save(self, figure: Figure, variant: str = "paper") -> None:
         """A variant other than `paper` gets a companion figure."""
         stem = plots.stem(self.spec.name, variant)
+        # Laid out once, rather than with a trial drawing before each file.
+        figure.get_layout_engine().execute(figure)  # type: ignore[union-attr]
+        with mpl.rc_context({"figure.constrained_layout.use": False}):
+            figure.set_layout_engine(None)
         figure.savefig(self._out / f"{stem}.png", metadata={"Software": None})
         figure.savefig(self._out / f"{stem}.pdf", metadata={"CreationDate": None})
 
-    def write(self, suffix: str, text: str, folder: str = ".") -> None:
+    def write(self, suffix: str, text: str, folder: str = ".", name: str = "") -> None:
         (self._out / folder).mkdir(exist_ok=True)
-        (self._out / folder / f"{self.spec.name}{suffix}").write_text(text, encoding="utf-8")
+        (self._out / folder / f"{name or self.spec.name}{suffix}").write_text(
+            text, encoding="utf-8"
+        )

@@ -2,7 +2,8 @@
 
 import math
 import string
-from collections.abc import Iterable, Iterator, Sequence
+import textwrap
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from bhtbp_paper.analysis import names
+from bhtbp_paper.analysis.intervals import Estimate
 from bhtbp_paper.analysis.results import SETTING
 from bhtbp_paper.config.axes import AXES
 from bhtbp_paper.plots.page import COLUMN, FULL_WIDTH, Page
@@ -21,8 +24,16 @@ AXIS_LABELS = {name: axis.label for name, axis in AXES.items()} | {
     "nmse": "Normalised MSE",
     "entropy": "Mean entropy (bits)",
     "iterations": "Iterations",
+    "converged": "Share that converged",
+    "nonzeros": "Nonzeros in a trial",
+    "misses": "Missed nonzeros in a trial",
+    "false_alarms": "False alarms in a trial",
+    "stray_nmse": "Normalised error off the support",
+    "peak_misses": "Misplaced peaks in a trial",
+    "rescued": "Nonzeros that only the test finds",
 }
 Style = dict[str, Any]
+SHADES = ("#E69F00", "#009E73", "#332288", "#CC79A7")  # for the values of a setting
 REFERENCE: Style = {"color": "0.45", "linewidth": 0.7}
 
 
@@ -55,13 +66,19 @@ def describe(setting: dict[str, Any]) -> str:
     def one(key: str, value: Any) -> str:
         if key == "snr_db":
             return "no noise" if math.isinf(value) else f"{value:g} dB"
-        return f"{key} {value}" if isinstance(value, str) else f"{SYMBOLS[key]} = {value:g}"
+        return plain(key, value) if isinstance(value, str) else f"{SYMBOLS[key]} = {value:g}"
 
     return ", ".join(one(key, value) for key, value in setting.items())
 
 
+def plain(axis: str, name: str) -> str:
+    """For matplotlib, which would take text between dollar signs for mathematics."""
+    return names.plain(axis, name).replace("$", r"\$")
+
+
 def title(axes: Axes, number: int, text: str) -> None:
-    axes.set_title(f"({string.ascii_lowercase[number % 26]}) {text}", loc="left")
+    heading = text if text.startswith("auto") else names.capitalised(text)
+    axes.set_title(f"({string.ascii_lowercase[number % 26]}) {heading}", loc="left")
 
 
 def curve(axes: Axes, rows: pd.DataFrame, along: str, **style: Any) -> None:
@@ -79,7 +96,7 @@ def solver_curves(page: Page, axes: Axes, rows: pd.DataFrame, along: str) -> Non
     axes.set(xlabel=AXIS_LABELS[along], ylabel=AXIS_LABELS.get(metric, metric))
     if metric == "success":
         axes.set_ylim(-0.03, 1.03)
-    elif metric != "iterations" and (rows["value"] > 0).any():
+    elif metric.endswith(("nmse", "entropy")) and (rows["value"] > 0).any():
         axes.set_yscale("log")
     if along in ("n", "n_d"):
         ticks = sorted(rows[along].unique())
@@ -105,17 +122,34 @@ def footnote(
 ) -> None:
     """The trial counts, and how many trials did not converge. None is ever left out."""
     points = points.drop_duplicates(["solver", *SETTING])
-    counts = "–".join(map(str, np.unique([points["trials"].min(), points["trials"].max()])))
+    counts = _span(points["trials"])
     totals = points.groupby("solver", sort=False)[["not_converged", "trials"]].sum()
     stalled = [
         f"{page.label(str(solver))} {failed:,} of {trials:,}"
         for solver, (failed, trials) in totals.iterrows()
         if failed
     ]
-    names, bars = points["variant"].unique(), ", with 95% intervals" * has_intervals
-    lines = [
-        f"Variant {names[0]}. " * (len(names) == 1) + f"{counts} trials a point{bars}.",
-        f"Not converged, but included: {'; '.join(stalled)}." if stalled else "All converged.",
+    decoders, draws = points["variant"].unique(), points["matrices"].max()
+    lines = [f"{counts} trials a point"]
+    if draws > 1:
+        lines[0] += f" on {_span(points['matrices'])} matrices"
+    lines[0] += ", with 95% intervals." if has_intervals else "."
+    if len(decoders) == 1 and points["solver"].str.contains("-bp").any():
+        lines[0] = f"Decoder: {plain('variant', decoders[0])}. {lines[0]}"
+    lines += [
+        f"Not converged, but included: {'; '.join(stalled)}." if stalled else "All converged."
     ]
     text = ("\n" if len(stalled) > 1 else " ").join(lines)
-    figure.supxlabel(f"{extra}\n{text}".strip(), fontsize=6, color="0.3", wrap=True)
+    width = int(21.5 * figure.get_figwidth())  # characters; matplotlib's own wrapping is slow
+    wrapped = [textwrap.fill(line, width) for line in f"{extra}\n{text}".strip().split("\n")]
+    figure.supxlabel("\n".join(wrapped), fontsize=6, color="0.3")
+
+
+def _span(counts: pd.Series) -> str:
+    return "–".join(f"{count:,}" for count in np.unique([counts.min(), counts.max()]))
+
+
+def estimates(along: str, found: Mapping[Any, Estimate]) -> pd.DataFrame:
+    """In the form of points, for `curve`."""
+    rows = [(place, *estimate) for place, estimate in found.items()]
+    return pd.DataFrame(rows, columns=[along, *Estimate._fields]).replace([np.inf, -np.inf], np.nan)

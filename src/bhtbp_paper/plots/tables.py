@@ -4,9 +4,9 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from bhtbp_paper.analysis import intervals, measures
+from bhtbp_paper.analysis import intervals, measures, names
 from bhtbp_paper.analysis.results import Results, select
-from bhtbp_paper.base import text
+from bhtbp_paper.base import latex, text
 from bhtbp_paper.plots.page import Page
 
 # Complexity, prior and technique, as Table I of the paper states them.
@@ -29,8 +29,11 @@ def algorithms(page: Page) -> None:
             page.spec.looks[str(solver)],
             _STATED.get(str(solver), ("",) * 3),
         )
-        facts.append([style.label, complexity, _MATRICES[page.spec.matrices[str(solver)]], *model])
-        times.append([solver, *intervals.median(rows["seconds"].to_numpy()), len(rows)])
+        matrix = page.spec.matrices[str(solver)]
+        facts.append([style.label, complexity, _MATRICES.get(matrix, matrix), *model])
+        times.append(
+            [solver, *intervals.median(rows["seconds"].to_numpy(), measures.draws(rows)), len(rows)]
+        )
     header = ["Algorithm", "Complexity", "Matrix", "Prior", "Technique"]
     page.write(".csv", text.as_csv([name.lower() for name in header], facts))
     # Times differ from run to run, so their CSV is kept apart from those that must not.
@@ -56,15 +59,16 @@ def thresholds(page: Page) -> None:
 
 
 def threshold_table(results: Results) -> Table:
-    """A row for each (q, N), with the paper's value and then each variant's two thresholds."""
-    header, rows = ["q", "N", "Paper"], dict[tuple[Any, ...], list[str]]()
-    for (variant, q, n, weight, printed), *estimates in _thresholds(results):
-        if f"Entropy, {variant}" not in header:
-            header += [f"Entropy, {variant}", f"90% success, {variant}"]
-        start = [f"{q:g}", str(n), "" if math.isnan(printed) else f"{printed:g}"]
-        row = rows.setdefault((q, n, weight), start)
-        row += [""] * (len(header) - 2 - len(row)) + [text.with_interval(*e) for e in estimates]
-    return header, [row + [""] * (len(header) - len(row)) for row in rows.values()]
+    """A column for each (q, N): the published value, and then each decoder's two thresholds."""
+    found = _thresholds(results)
+    columns = {(q, n, weight): printed for (_, q, n, weight, printed), *_ in found}
+    rows = {"Published": {k: "" if math.isnan(v) else f"{v:g}" for k, v in columns.items()}}
+    for place, criterion in enumerate(["Entropy", "90% success"]):
+        for (variant, q, n, weight, _), *estimates in found:
+            row = rows.setdefault(f"{criterion}: {names.plain('variant', variant)}", {})
+            row[q, n, weight] = text.on_grid(*estimates[place])
+    header = ["Threshold", *(f"q = {q:g}, N = {n}" for q, n, _ in columns)]
+    return header, [[name, *(row.get(key, "") for key in columns)] for name, row in rows.items()]
 
 
 def _thresholds(results: Results) -> list[tuple[Any, intervals.Estimate, intervals.Estimate]]:
@@ -81,4 +85,4 @@ def _thresholds(results: Results) -> list[tuple[Any, intervals.Estimate, interva
 
 def _write_readable(page: Page, table: Table) -> None:
     page.write(".md", text.as_markdown(*table))
-    page.write(".tex", text.as_latex(*table))
+    page.write(".tex", latex.table(*table))

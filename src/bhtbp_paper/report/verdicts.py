@@ -1,31 +1,38 @@
-"""claims.csv."""
+"""claims.csv, and sensitivity.csv beside it."""
 
 import math
+from typing import Any
 
 from bhtbp_paper.base import text
-from bhtbp_paper.claims.catalogue import CLAIMS, judge_all
+from bhtbp_paper.claims.judging import Judgement, judge_all
 from bhtbp_paper.claims.verdict import deciding
 from bhtbp_paper.plots.page import Page
 
-_COLUMNS = [
-    "claim",
-    "section",
-    "variant",
-    "statement",
-    "paper",
-    "measured",
-    "low",
-    "high",
-    "verdict",
-]
+_MEASURED = ["paper", "measured", "low", "high", "verdict"]
 
 
 def write(page: Page) -> None:
-    rows = []
-    for finding in judge_all(page.results, page.sigma_x):
-        claim, part = CLAIMS[finding.number], deciding(finding.parts)
-        needed = f"{part.quantity}: {part.requirement}" if part else "its setting was not run"
-        estimate = part.estimate if part else [math.nan] * 3
-        about = [finding.number, claim.section, finding.variant, claim.statement]
-        rows.append([*about, needed, *estimate, finding.verdict])
-    page.write(".csv", text.as_csv(_COLUMNS, rows))
+    claims, readings = [], []
+    for finding in judge_all(page.results):
+        claim, published = finding.claim, finding.published
+        about = [claim.number, claim.section, finding.variant, claim.statement]
+        claims.append(
+            [*about, *_measured(published), "; ".join(finding.depends_on), published.direction]
+        )
+        for own in (published, *finding.others):
+            reading = f"{own.setting}: {own.choice}" if own.setting else "as published"
+            if own.parts or own is published:
+                readings.append(
+                    [claim.number, finding.variant, reading, *_measured(own), own.direction]
+                )
+    header = ["claim", "section", "variant", "statement", *_MEASURED, "depends_on", "direction"]
+    page.write(".csv", text.as_csv(header, claims))
+    header = ["claim", "variant", "reading", *_MEASURED, "direction"]
+    page.write(".csv", text.as_csv(header, readings), name="sensitivity")
+
+
+def _measured(judgement: Judgement) -> list[Any]:
+    part = deciding(judgement.parts)
+    if part is None:
+        return ["its setting was not run", *[math.nan] * 3, judgement.verdict]
+    return [f"{part.quantity}: {part.requirement}", *part.estimate, judgement.verdict]

@@ -7,12 +7,25 @@ from bhtbp_paper.trials.spec import Source
 
 _SIGNALS, _MATRICES = "bhtbp_paper.trials.signals", "bhtbp_paper.trials.matrices"
 
+_FAMILIES = (
+    *("ldpc", "gaussian", "dct", "binary", "uncentred", "correlated", "blocks", "condition-100"),
+    *("condition-1000", "deconvolution", "polynomials", "pools", "range", "qpcr", "repeated-rows"),
+    *("power-law", "ecg-gaussian", "ecg-masks", "ecg-ldpc", "ecg-lowpass"),
+)
+_PICTURES = [
+    f"{picture}-{measurement}"
+    for picture in ("camera", "ascent", "aero")
+    for measurement in ("dct", "fourier", "blur", "pixels")
+]
+
 RUNNER, OWN = "bhtbp_paper.trials.runner", "bhtbp_paper.trials.own"
 SIGNALS = {
     "prior": Source(f"{_SIGNALS}.prior", "draw"),
     "pinned": Source(f"{_SIGNALS}.pinned", "draw"),
     "image": Source(f"{_SIGNALS}.image", "draw", "camera"),
     **{s: Source(f"{_SIGNALS}.shapes", "draw", s) for s in ("positive", "signs", "laplace")},
+    **{f"family-{name}": Source(f"{_SIGNALS}.families", "draw", name) for name in _FAMILIES},
+    **{case: Source(f"{_SIGNALS}.picture", "draw", case) for case in _PICTURES},
 }
 IMAGE_FILE = Source(f"{_SIGNALS}.image", "draw_from_file")
 MATRICES = {
@@ -46,4 +59,5 @@ SOLVERS = {
     ),
     "bhtbp_paper.trials.oracle": Facts(readouts={"lmmse": (), "formula": ()}, max_nonzeros=8192),
     "bhtbp_paper.trials.rivals.omp": Facts(is_dense=True),
+    "bhtbp_paper.trials.rivals.tuned": Facts(is_dense=True),
 }

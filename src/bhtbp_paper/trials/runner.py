@@ -35,8 +35,8 @@ class Runner:
             outcomes = self.solve(instance, **spec.options)
         else:
             outcomes = self._solve_blind(instance)
-        if instance.signal.pictured and trial == 0:
-            outcomes = {name: replace(o, detail=o.result.x) for name, o in outcomes.items()}
+        if instance.signal.pictured:
+            outcomes = {name: _pictured(own, trial) for name, own in outcomes.items()}
         return {name: record(outcome, instance.signal.x) for name, outcome in outcomes.items()}
 
     def _solve_blind(self, instance: Instance) -> dict[str, Outcome]:
@@ -47,6 +47,12 @@ class Runner:
         seconds = time.process_time() - start
         answers = answer if isinstance(answer, dict) else {"": answer}
         return {name: Outcome(_as_result(value), seconds) for name, value in answers.items()}
+
+
+def _pictured(outcome: Outcome, trial: int) -> Outcome:
+    """Only the first trial's picture is kept: the solver's own rendering, or else its estimate."""
+    picture = outcome.result.x if outcome.detail is None else outcome.detail
+    return replace(outcome, detail=None if trial else picture)
 
 
 def _as_result(answer: Any) -> Result:

@@ -1,0 +1,73 @@
+"""Plain words for the config's names, in figures and the report. Any other stands for itself."""
+
+VARIANTS = {
+    "paper": "the text, repaired",
+    "literal": "the text as written",
+    "released": "the authors' code",
+    "paper-on-grid": "the text, repaired",
+    "literal-on-grid": "the text as written",
+    "released-on-grid": "the authors' code",
+    "only-bare-noise": "no allowance for rounding",
+    "only-no-damping": "no damping",
+    "only-rounding": "measurements rounded to the grid",
+    "only-mirroring": "messages mirrored one point off",
+    "only-heavy-slab": "slab not scaled by the grid step",
+    "only-wide-null": "a wide null in the test",
+    "only-schedule": "29 rounds, from flat messages",
+    "only-map-pruning": "small peaks pruned in CS-BP",
+    "only-least-squares": "least squares for LMMSE",
+    "only-clamped-signal": "small values raised to x_min",
+    "only-trial-noise": "noise scaled to each signal",
+}
+MATRICES = {
+    "ldpc": "edge growth",
+    "random": "plain random columns",
+    "frame": "low-density frame",
+    "gaussian": "Gaussian",
+}
+SIGNALS = {
+    "prior": "the paper's nonzeros",
+    "positive": "positive nonzeros",
+    "signs": "nonzeros of one size",
+    "laplace": "Laplace nonzeros",
+    "family-ldpc": "LDPC",
+    "family-gaussian": "Gaussian",
+    "family-dct": "Rows of the DCT",
+    "family-binary": "Dense 0/1",
+    "family-uncentred": "Uncentred columns",
+    "family-correlated": "Correlated columns",
+    "family-blocks": "Blocks of like columns",
+    "family-condition-100": "Condition number 100",
+    "family-condition-1000": "Condition number 1,000",
+    "family-deconvolution": "Deconvolution",
+    "family-polynomials": "Polynomial library",
+    "family-pools": "Random pools",
+    "family-range": "One dominant value",
+    "family-qpcr": "Pooled qPCR",
+    "family-repeated-rows": "Repeated rows (unsolvable)",
+    "family-power-law": "Power law",
+    "family-ecg-gaussian": "ECG, Gaussian",
+    "family-ecg-masks": "ECG, 0/1 masks",
+    "family-ecg-ldpc": "ECG, LDPC",
+    "family-ecg-lowpass": "ECG, low frequencies",
+}
+_MEASUREMENTS = {
+    "dct": "scrambled DCT",
+    "fourier": "Fourier samples",
+    "blur": "blur",
+    "pixels": "missing pixels",
+}
+SIGNALS |= {
+    f"{picture}-{kind}": f"{picture.capitalize()}, {words}"
+    for picture in ("camera", "ascent", "aero")
+    for kind, words in _MEASUREMENTS.items()
+}
+
+
+def plain(axis: str, name: str) -> str:
+    known = {"variant": VARIANTS, "matrix": MATRICES, "signal": SIGNALS}[axis]
+    return known.get(name, f"{axis} {name}" if name else f"the usual {axis}")
+
+
+def capitalised(text: str) -> str:
+    return text[:1].upper() + text[1:]

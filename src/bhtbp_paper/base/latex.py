@@ -1,0 +1,74 @@
+"""A table for LaTeX that needs no package, fits the line, and compiles whatever its text."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from typing import Any
+
+_SPECIAL = {
+    **{symbol: "\\" + symbol for symbol in "&%$#_{}"},
+    **{symbol: rf"\texttt{{\char{ord(symbol)}}}" for symbol in '\\~^"'},
+    **{symbol: f"${symbol}$" for symbol in "<>|"},
+    **{symbol: f"{{{symbol}}}" for symbol in "[*`-"},
+    **{"ℓ": r"$\ell$", "–": "--", "—": "---", "−": "$-$", "×": r"$\times$", "±": r"$\pm$"},
+    **{"ß": r"\ss{}", "ø": r"\o{}", "Ø": r"\O{}", "æ": r"\ae{}", "ł": r"\l{}", "Ł": r"\L{}"},
+    **{"≤": r"$\le$", "≥": r"$\ge$", "’": "'", "°": r"$^\circ$", "µ": r"$\mu$"},
+    **{digit: f"$_{k}$" for k, digit in enumerate("₀₁₂₃₄₅₆₇₈₉")},
+    **{digit: f"$^{k}$" for k, digit in enumerate("⁰¹²³⁴⁵⁶⁷⁸⁹")},
+    **{
+        letter: "$\\"
+        + unicodedata.name(letter).split()[-1].lower().replace("lamda", "lambda")
+        + "$"
+        for letter in "αβγδεζηθικλμνξπρστυφχψω"
+    },
+    **{
+        letter: "$\\"
+        + unicodedata.name(letter).split()[-1].title().replace("Lamda", "Lambda")
+        + "$"
+        for letter in "ΓΔΘΛΞΠΣΦΨΩ"
+    },
+}
+_ACCENTS = dict(
+    zip("\u0300\u0301\u0302\u0303\u0304\u0308\u030a\u030c\u0327", "`'^~=\"rvc", strict=True)
+)
+_LONGEST_WORD = 12  # characters; a longer one may break anywhere
+_LINE = 62  # characters that surely fit a journal's column
+
+
+def table(header: Sequence[str], rows: Sequence[Sequence[Any]]) -> str:
+    cells = [[" ".join(str(cell).split()) for cell in row] for row in (header, *rows)]
+    needs = [_need(column) for column in zip(*cells, strict=True)]
+    columns = "".join(
+        rf"p{{\dimexpr {need / sum(needs) - 0.001:.3f}\linewidth-2\tabcolsep\relax}}"
+        for need in needs
+    )
+    lines = [" & ".join(map(_cell, row)) + r" \tabularnewline" for row in cells]
+    size = r"\footnotesize" if sum(needs) < 0.8 * _LINE else r"\scriptsize"
+    start = rf"{{{size}\setlength{{\tabcolsep}}{{2pt}}\noindent\begin{{tabular}}{{{columns}}}"
+    body = [r"\hline", lines[0], r"\hline", *lines[1:], r"\hline"]
+    return "\n".join([start, *body, r"\end{tabular}}"]) + "\n"
+
+
+def _need(column: Sequence[str]) -> float:
+    words = [len(word) for cell in column for word in cell.split()]
+    return min(max(words, default=1), _LONGEST_WORD) + 1.5
+
+
+def _cell(text: str) -> str:
+    words = [[_character(c) for c in unicodedata.normalize("NFC", word)] for word in text.split()]
+    joined = (
+        (r"\allowbreak{}" if len(word) > _LONGEST_WORD or "U+" in "".join(word) else "").join(word)
+        for word in words
+    )
+    return r"\raggedright " + " ".join(joined)
+
+
+def _character(character: str) -> str:
+    if character in _SPECIAL:
+        return _SPECIAL[character]
+    base, *marks = list(unicodedata.normalize("NFD", character))
+    if re.fullmatch(r"[!-~]", base) and not marks:
+        return base
+    if base.isascii() and base.isalpha() and len(marks) == 1 and marks[0] in _ACCENTS:
+        return f"\\{_ACCENTS[marks[0]]}{{{base}}}"
+    return f"{{[}}U+{ord(character):04X}]"  # pdfLaTeX's default fonts lack it

@@ -1,0 +1,40 @@
+"""What the paper leaves unstated, and every reasonable way to read it. The first is published."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+OURS = "our tolerance"
+SETTINGS: dict[str, tuple[str, dict[Any, str]]] = {
+    "base": (
+        "the logarithm's base",
+        {"2": "base 2", "e": "base e", "10": "base 10", "n_d": "base N_d"},
+    ),
+    "on_grid": ("the nonzeros' values", {False: "off the grid", True: "on the grid"}),
+    "matrix": ("the matrix", {"ldpc": "edge growth", "random": "plain random columns"}),
+    "dantzig": ("the refit of ℓ₁-DS", {"l1-ds": "raw", "l1-ds-refit": "refitted"}),
+    "top_snr": ("the SNR range", {50: "up to 50 dB", 40: "up to 40 dB", 30: "up to 30 dB"}),
+    "median": ("the average", {False: "mean", True: "median"}),
+    "printed_bound": ("the bound", {True: "as printed", False: "for columns of energy L"}),
+    "tolerance": (OURS, {1.0: "as set", 0.5: "halved", 2.0: "doubled"}),
+}
+
+
+@dataclass(frozen=True)
+class Reading:
+    base: str = "2"
+    on_grid: bool = False
+    matrix: str = "ldpc"
+    dantzig: str = "l1-ds"
+    top_snr: int = 50
+    median: bool = False
+    printed_bound: bool = True
+    tolerance: float = 1.0  # multiplies each number that stands for "near", "clear" or "comparable"
+
+
+def others(settings: Iterable[str]) -> Iterator[tuple[str, str, Reading]]:
+    """One setting is changed at a time. Yields its name, the choice, and the reading."""
+    for field in settings:
+        name, choices = SETTINGS[field]
+        for value, words in list(choices.items())[1:]:
+            yield name, words, replace(Reading(), **{field: value})

@@ -1,0 +1,153 @@
+"""What the report's template may ask of the results.
+
+A question about trials that were not run, or too few, raises NotRunError, and the passage that
+asked it is left out.
+"""
+
+import math
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bhtbp.problem import Array
+from bhtbp_paper.analysis import intervals, measures
+from bhtbp_paper.analysis.intervals import Estimate
+from bhtbp_paper.analysis.results import SETTING, NotRunError, Results, by_trial, select
+from bhtbp_paper.claims.evidence import Evidence
+from bhtbp_paper.claims.judging import Finding, judge_all
+from bhtbp_paper.claims.verdict import MIN_TRIALS, NOT_REPRODUCED, REPRODUCED
+
+Where = dict[str, Any]
+
+
+class Facts:
+    def __init__(self, results: Results) -> None:
+        self._results = results
+        self.findings = judge_all(results)
+
+    def finding(self, claim: int, variant: str = "paper") -> Finding:
+        for finding in self.findings:
+            if (finding.claim.number, finding.variant) == (claim, variant):
+                return finding
+        raise NotRunError(f"claim {claim} for {variant}")
+
+    def holds(self, claim: int, *variants: str) -> bool:
+        return all(self.finding(claim, v).verdict == REPRODUCED for v in variants or ["paper"])
+
+    def fails(self, claim: int, *variants: str) -> bool:
+        return all(self.finding(claim, v).verdict == NOT_REPRODUCED for v in variants or ["paper"])
+
+    def failing(self, claims: list[int], variant: str = "paper") -> list[int]:
+        return [claim for claim in claims if self.fails(claim, variant)]
+
+    def part(self, claim: int, variant: str, words: str = "", choice: str = "") -> Estimate:
+        """The first quantity with these words in its name, under this choice of reading."""
+        finding = self.finding(claim, variant)
+        for judgement in (finding.published, *finding.others):
+            for part in judgement.parts if judgement.choice == choice else ():
+                if words in part.quantity and not math.isnan(part.estimate.low):
+                    return part.estimate
+        raise NotRunError(f"claim {claim} has no part with {words!r}")
+
+    def mean(self, target: str, score: str, **where: Any) -> Estimate:
+        rows = self._rows(target, where)
+        average = intervals.proportion if score == "success" else intervals.mean
+        return average(by_trial(rows, score, "solver")[1][:, 0], measures.draws(rows))
+
+    def excess(
+        self, target: str, upper: Where, lower: Where, median: bool = False, **where: Any
+    ) -> Estimate:
+        """One error over another on the same instances, in dB."""
+        first, second = (self._rows(target, where | own) for own in (upper, lower))
+        return measures.paired(measures.excess, first, second, "nmse", median)
+
+    def lead(self, target: str, first: str, second: str, **where: Any) -> Estimate:
+        """One solver's success rate less another's, in pairs, averaged over the SNRs."""
+        evidence = Evidence(self._results, "paper")
+        _, tables = evidence.paired(target, [first, second], "success", "snr_db", "", **where)
+        return evidence.of_means(lambda a, b: (a - b).mean(axis=1), *tables)
+
+    def threshold(self, variant: str, q: float) -> Estimate:
+        """The M/N from which 90% of noiseless trials succeed, at N = 1024."""
+        return measures.success_threshold(self._rows("fig05", {"variant": variant, "q": q}))
+
+    def near_table(self, variant: str, choice: str) -> int:
+        """How many of Table II's six thresholds this reading meets."""
+        finding = self.finding(6, variant)
+        parts = [
+            p for j in (finding.published, *finding.others) if j.choice == choice for p in j.parts
+        ]
+        if not parts:
+            raise NotRunError(choice)
+        return sum(part.slack > -1e-9 for part in parts)
+
+    def ablation(self, effect: str, variant: str) -> Estimate:
+        if variant not in self._effects:
+            raise NotRunError(variant)
+        return self._effects[variant][effect]
+
+    def plane(self, solver: str) -> dict[str, int]:
+        """In how many cells it is clearly ahead of every rival, and clearly behind some."""
+        counts = {"ahead": 0, "behind": 0, "cells": 0}
+        for leads in self._leads(
+            "beyond_plane", solver, ["omp", "lasso", "mcp"], "success", np.subtract
+        ).values():
+            counts["cells"] += 1
+            counts["ahead"] += all(lead.low > 0 for lead in leads.values())
+            counts["behind"] += any(lead.high < 0 for lead in leads.values())
+        return counts
+
+    def gaps(
+        self, target: str, solver: str, rivals: list[str], median: bool
+    ) -> dict[str, Estimate]:
+        """By signal: its error over that of the rival that does best, in dB."""
+        found = self._leads(target, solver, rivals, "nmse", measures.excess, median)
+        place = SETTING.index("signal")
+        return {
+            key[place]: max(own.values(), key=lambda gap: gap.value) for key, own in found.items()
+        }
+
+    def stalled(self) -> tuple[int, int]:
+        """The trials of Figures 5 to 11 that did not converge, and all of them."""
+        targets = [f"fig{number:02}" for number in range(5, 12)]
+        converged = pd.concat([self._results.trials(target)["converged"] for target in targets])
+        return int((converged == 0).sum()), len(converged)
+
+    @cached_property
+    def _effects(self) -> dict[str, dict[str, Estimate]]:
+        self._rows("ablation", {})
+        return measures.ablation_effects(self._results.trials("ablation"))
+
+    def _leads(
+        self,
+        target: str,
+        solver: str,
+        rivals: list[str],
+        score: str,
+        statistic: Callable[[Array, Array], Array],
+        median: bool = False,
+    ) -> dict[Any, dict[str, Estimate]]:
+        found = {}
+        for key, rows in self._results.trials(target).groupby(SETTING, sort=False):
+            own, present = select(rows, solver=solver), set(rows["solver"])
+            if len(own) > 1 and present & set(rivals):
+                found[key] = {
+                    rival: measures.paired(
+                        statistic, own, select(rows, solver=rival), score, median
+                    )
+                    for rival in rivals
+                    if rival in present
+                }
+        if not found:
+            raise NotRunError(f"{target} does not compare {solver}")
+        return found
+
+    def _rows(self, target: str, where: Where) -> pd.DataFrame:
+        where = {"solver": "bht-bp"} | where
+        rows = Evidence(self._results, where.pop("variant", "paper")).rows(target, **where)
+        if rows["trial"].nunique() < MIN_TRIALS:
+            raise NotRunError(f"{target} has too few trials")
+        return rows

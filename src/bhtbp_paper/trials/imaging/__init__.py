@@ -1,0 +1,1 @@
+"""Solvers for the signals of `signals/picture.py`."""

@@ -1,0 +1,18 @@
+"""Method "auto", told nothing but the basis."""
+
+import time
+from dataclasses import replace
+
+import numpy as np
+
+from bhtbp.solvers import auto
+from bhtbp_paper.trials.imaging.common import basis_of, outcome
+from bhtbp_paper.trials.instance import Instance
+from bhtbp_paper.trials.scores import Outcome
+
+
+def run(instance: Instance) -> dict[str, Outcome]:
+    started = time.process_time()
+    result = auto.solve(replace(instance.problem, sigma_w=None), basis=basis_of(instance))
+    picture = np.asarray(result.signal)
+    return outcome(instance, picture, started, result.converged, result.iterations)

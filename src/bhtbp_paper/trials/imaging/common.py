@@ -1,0 +1,38 @@
+"""One basis and one read-out for all."""
+
+import math
+import time
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from bhtbp.problem import Array, Result
+from bhtbp.wavelets import Wavelets
+from bhtbp_paper.trials.instance import Instance
+from bhtbp_paper.trials.scores import Outcome
+
+
+def basis_of(instance: Instance) -> Wavelets:
+    side = math.isqrt(instance.signal.x.size)
+    return Wavelets((side, side), "db4", min(4, side.bit_length() - 1))
+
+
+def in_basis(instance: Instance, basis: Wavelets) -> Any:
+    """The operator from coefficients to measurements, for SciPy."""
+    from scipy.sparse.linalg import LinearOperator
+
+    phi: Any = instance.problem.phi
+    whole = phi.after(basis._operator)
+    return LinearOperator(whole.shape, whole.forward, whole.adjoint, dtype=instance.problem.z.dtype)
+
+
+def outcome(
+    instance: Instance, picture: Array, started: float, converged: bool = True, steps: int = 0
+) -> dict[str, Outcome]:
+    """Of a complex picture the real part is scored. Whole grey levels are kept for the figure."""
+    x, seconds = picture.real.ravel(), time.process_time() - started
+    found = Outcome(Result(x=x, support=x != 0, converged=converged, iterations=steps), seconds)
+    return {
+        "": replace(found, detail=np.rint(x).astype(int)) if instance.signal.pictured else found
+    }

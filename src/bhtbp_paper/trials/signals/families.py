@@ -1,0 +1,92 @@
+"""Problems unlike the paper's, each with a matrix and a noise of its own."""
+
+import itertools
+import math
+
+import numpy as np
+import pywt
+from scipy import fft, linalg
+
+from bhtbp.matrices import ldpc_matrix
+from bhtbp.priors.dented_slab import DentedSlab
+from bhtbp.problem import Array, Matrix, Problem
+from bhtbp_paper.trials.instance import Instance, Signal
+from bhtbp_paper.trials.spec import SIGNAL_CAP, Setting
+
+_DOMINANT = 1000  # σ_X
+_RELATIVE_NOISE = 0.2
+
+
+def draw(family: str, setting: Setting, rng: np.random.Generator) -> Instance:
+    phi, x = _matrix(family.removeprefix("ecg-"), setting, rng), np.zeros(setting.n)
+    while not x.any():
+        x = _signal(family, setting, rng)
+    if family.startswith("ecg"):
+        analysis = np.vstack(pywt.wavedec(np.eye(setting.n), "db4", "periodization", axis=0))
+        phi, x = phi @ analysis.T, analysis @ x
+    clean = phi @ x
+    # The dominant value is left out of the SNR, or the noise would drown the others.
+    measured = (
+        phi @ np.where(x == _DOMINANT * setting.sigma_x, 0, x) if family == "range" else clean
+    )
+    sigma_w = 0.0 if setting.snr_db is None else measured.std() * 10 ** (-setting.snr_db / 20)
+    z = clean + sigma_w * rng.normal(size=setting.m)
+    if family == "qpcr":
+        z = clean * rng.lognormal(0, _RELATIVE_NOISE, setting.m)
+        sigma_w = _RELATIVE_NOISE * math.sqrt(np.mean(clean**2))
+    prior = DentedSlab(setting.q, math.sqrt(np.mean(x[x != 0] ** 2)))
+    return Instance(Problem(phi, z, prior.q, prior.sigma_x, 0.0, float(sigma_w)), Signal(x, prior))
+
+
+def _matrix(family: str, setting: Setting, rng: np.random.Generator) -> Matrix:
+    m, n = setting.m, setting.n
+    rows = rng.normal(size=(m, n))
+    match family:
+        case "ldpc" | "qpcr":
+            return ldpc_matrix(m, n, setting.column_weight, rng)
+        case "dct" | "lowpass":
+            bias = 1 + (10 * np.arange(n) / n) ** 2 if family == "lowpass" else 1
+            return fft.dct(np.eye(n), axis=0, norm="ortho")[np.argsort(rng.random(n) * bias)[:m]]
+        case "binary" | "masks":
+            return 1.0 * (rows > 0)
+        case "pools":
+            return 1.0 * (rng.random((m, n)) < 0.1)
+        case "uncentred":
+            return rows + rng.uniform(1, 4, n)
+        case "correlated":
+            return rows @ linalg.cholesky(linalg.toeplitz(0.9 ** np.arange(n)))
+        case "blocks":
+            shared = rng.normal(size=(m, n))[:, np.arange(n) // 8]
+            return math.sqrt(0.95) * shared + math.sqrt(0.05) * rows
+        case "condition-100" | "condition-1000":
+            left, _, right = linalg.svd(rows, full_matrices=False)
+            return left * np.geomspace(1, 1 / int(family.split("-")[1]), len(right)) @ right
+        case "deconvolution":  # by a Ricker wavelet
+            squares = (np.arange(n) / 2.5) ** 2
+            return linalg.toeplitz((1 - squares) * np.exp(-squares / 2))[np.arange(m) * n // m]
+        case "polynomials":  # in two variables, by rising degree
+            powers = ((k, degree - k) for degree in itertools.count() for k in range(degree + 1))
+            return np.prod(
+                rng.uniform(0, 2, (m, 1, 2)) ** list(itertools.islice(powers, n)), axis=2
+            )
+        case "repeated-rows":
+            return rows[np.arange(m) // 5]
+    return rows
+
+
+def _signal(family: str, setting: Setting, rng: np.random.Generator) -> Array:
+    n = setting.n
+    if family.startswith("ecg"):
+        return np.resize(pywt.data.ecg().astype(float), n)
+    if family == "power-law":
+        return rng.choice([-1, 1], n) / (1 + rng.permutation(n))
+    if family == "pools":
+        return rng.lognormal(0, 1, n) * (rng.random(n) < setting.q)
+    if family == "qpcr":
+        return rng.permutation(np.append([10.0, 1.0], np.zeros(n - 2)))
+    x = DentedSlab(setting.q, setting.sigma_x, setting.x_min).draw(
+        n, rng, SIGNAL_CAP * setting.sigma_x
+    )
+    if family == "range":
+        x[rng.integers(n)] = _DOMINANT * setting.sigma_x
+    return x

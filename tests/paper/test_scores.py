@@ -1,0 +1,111 @@
+"""Every score on a case that is worked out by hand, and every built-in signal."""
+
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from bhtbp import Problem, Result
+from bhtbp.matrices import ldpc_matrix
+from bhtbp.priors.dented_slab import DentedSlab
+from bhtbp_paper.trials import catalogue, oracle, sampled, suprem_true_k
+from bhtbp_paper.trials.instance import Instance, Signal, draw_instance
+from bhtbp_paper.trials.rivals import tuned
+from bhtbp_paper.trials.scores import Outcome, record
+from bhtbp_paper.trials.signals import families, picture, prior, shapes
+from bhtbp_paper.trials.spec import Setting
+
+X = np.array([3.0, 4, 0, 0, 0])
+
+
+def result(*x, **rest):
+    return Result(x=np.array(x, float), support=np.array(x) != 0, **rest)
+
+
+def setting(**given):
+    usual = {"seed": 0, "n": 256, "m": 128, "column_weight": 4, "matrix": "ldpc", "q": 0.1}
+    return Setting(**usual | {"sigma_x": 5.0, "x_min": 1.25, "snr_db": 20} | given)
+
+
+def test_the_usual_scores():
+    scores = record(Outcome(result(2, 0, 1, -2, 0, converged=False, iterations=7), 0), X)["scores"]
+    assert scores == {
+        **{"success": 0, "nmse": 22 / 25, "converged": 0, "iterations": 7},
+        **{"nonzeros": 2, "misses": 1, "false_alarms": 2, "stray_nmse": 5 / 25},
+    }
+    assert list(scores) == list(catalogue.SCORES)
+    assert record(Outcome(result(1, 1, 0, 0, 0), 0), X)["scores"]["success"] == 1
+
+
+def test_the_scores_of_posteriors():
+    decoding = SimpleNamespace(
+        posterior=np.array([[1, 0], [0.5, 0.5], [1, 0], [1, 0], [0.5, 0.5]]),
+        peaks=np.array([3.4, 0, 0.5, -0.6, 0]),
+        grid=SimpleNamespace(step=0.5),
+    )
+    scores = sampled.posterior_scores(decoding, result(1, 1, 1, 0, 1), result(1, 0, 0, 1, 0), X)
+    assert scores == {"entropy": pytest.approx(0.4), "peak_misses": 2, "rescued": 1}
+
+
+def test_the_oracle_is_lmmse_and_its_formula_the_expected_error():
+    problem = Problem(np.eye(5), np.array([5.0, 10, 1, 1, 1]), 0.4, 2.0, 0.0, 1.0)
+    found = oracle.run(Instance(problem, Signal(X, DentedSlab(0.4, 2.0), 8.0)))
+    np.testing.assert_allclose(found["lmmse"].result.x, [4, 8, 0, 0, 0])
+    assert found["formula"].scores["nmse"] == pytest.approx(2 * 0.8 / 8)
+
+
+def drawn(trial=0, draw=prior.draw, **given):
+    return draw_instance(setting(**given), trial, draw, ldpc_matrix)
+
+
+def test_the_switches_of_an_instance():
+    x = drawn(on_grid=32).signal.x * 32 / 30
+    np.testing.assert_allclose(x, np.round(x), atol=1e-9)
+    assert 1.25 in np.abs(drawn(clamped_signal=True).signal.x)
+    assert 1.25 not in np.abs(drawn().signal.x)
+    own = drawn(trial_noise=True)
+    assert own.problem.sigma_w**2 == pytest.approx(
+        np.mean((own.problem.phi @ own.signal.x) ** 2) / 100
+    )
+    assert drawn(1).problem.sigma_w == drawn(2).problem.sigma_w
+    first, second, again = (drawn(trial, matrices=2).problem.phi for trial in range(3))
+    assert (first != again).nnz == 0 < (first != second).nnz
+
+
+def test_the_switches_of_a_decode():
+    def scores(instance, **options):
+        return sampled.run(instance, n_d=64, differences=[], **options)["bht-bp"].result
+
+    positive = drawn(draw=lambda *a: shapes.draw("positive", *a), m=60, snr_db=40)
+    assert scores(positive, matching_slab=True).support.tolist() == list(positive.signal.x != 0)
+    assert scores(positive).support.tolist() != list(positive.signal.x != 0)
+    far = Problem(ldpc_matrix(2, 1, 2, 0), np.array([5.0, 500]), 0.3, 5.0, 1.25, 0.1)
+    inner = scores(Instance(far, Signal(np.array([5.0]), None)), inner_rows=True)
+    assert inner.x == pytest.approx(5, abs=0.01)
+    assert suprem_true_k.run(drawn())[""].result.support.sum() == np.count_nonzero(drawn().signal.x)
+
+
+@pytest.mark.parametrize("name", [name for name in catalogue.SIGNALS if name.startswith("family-")])
+def test_each_family_has_the_noise_that_it_states(name):
+    instance = drawn(
+        draw=lambda *a: families.draw(name[7:], *a), n=32, m=400 if "poly" in name else 30
+    )
+    problem = instance.problem
+    noise = np.sqrt(np.mean((problem.z - problem.phi @ instance.signal.x) ** 2))
+    assert noise == pytest.approx(problem.sigma_w, rel=0.5)
+
+
+@pytest.mark.parametrize("kind", ["dct", "fourier", "blur", "pixels"])
+def test_each_camera_has_its_adjoint(kind):
+    phi = drawn(draw=lambda *a: picture.draw(f"camera-{kind}", *a), n=64, m=20).problem.phi
+    np.testing.assert_allclose(phi.formed(), np.array([phi @ x for x in np.eye(64)]).T, atol=1e-12)
+
+
+@pytest.mark.parametrize("rival", [tuned.lasso, tuned.omp, tuned.mcp])
+def test_tuned_rivals_meet_the_oracle_on_an_easy_problem_in_any_units(rival):
+    instance = drawn(
+        draw=lambda *a: families.draw("gaussian", *a), q=0.04, snr_db=40, sigma_x=1e-4, x_min=3e-5
+    )
+    found = rival(instance)[""].result.x, oracle.run(instance)["lmmse"].result.x
+    own, best = (np.linalg.norm(x - instance.signal.x) for x in found)
+    assert own < 1.05 * best
