@@ -29,6 +29,7 @@ def sweep(**axes):
         "matrix": [""],
         **axes,
     }
+    axes = {"column_weight": [5], "snr_db": [np.inf], **axes}
     frame = pd.DataFrame(itertools.product(range(TRIALS), *axes.values()), columns=["trial", *axes])
     return frame.assign(matrices=20, jitter=np.random.default_rng(0).lognormal(0, 0.05, len(frame)))
 

@@ -12,7 +12,7 @@ from pathlib import Path
 import bhtbp
 from bhtbp_paper.base.files import checksum
 from bhtbp_paper.base.records import digest
-from bhtbp_paper.planning.syntax import essence
+from bhtbp_paper.planning.syntax import essence, statements
 
 PACKAGES = {"bhtbp": Path(bhtbp.__file__).parent, "bhtbp_paper": Path(__file__).parents[1]}
 # Imports whose distribution has another name, or whose numbers come from a second one.
@@ -47,6 +47,7 @@ class Module:
     checksum: str
 
     @classmethod
+    @cache
     def parse(cls, name: str, path: Path, source: bytes) -> "Module":
         tree = essence(source, path, is_users=name.partition(".")[0] not in PACKAGES)
         return cls(path, tree, digest(ast.dump(tree)), checksum(source))
@@ -115,7 +116,7 @@ class Sources:
 
 def _imports(name: str, module: Module) -> Iterator[str]:
     package = name if module.path.name == "__init__.py" else name.rpartition(".")[0]
-    for node in ast.walk(module.tree):
+    for node in statements(module.tree):
         if isinstance(node, ast.Import):
             imported = [alias.name for alias in node.names]
             for alias in node.names:

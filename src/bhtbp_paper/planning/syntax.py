@@ -1,71 +1,76 @@
 """What counts of a module's source: its syntax tree, without what cannot change a result."""
 
 import ast
+from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import Any
 
 from bhtbp_paper.base.errors import UserError
 
 _ACTIVE_ANNOTATIONS = ("ClassVar", "InitVar", "KW_ONLY")  # a dataclass acts on these
+_BLOCKS = ("body", "orelse", "finalbody", "handlers", "cases")
+
+Rewrite = Callable[[Any, ast.AST], list[Any]]  # from a statement and its parent, to new ones
 
 
 def essence(source: bytes, path: Path, is_users: bool) -> ast.Module:
     """A user's annotations and imports all count, since libraries may act on them."""
     try:
-        tree = _WithoutProse().visit(ast.parse(source))
+        tree = ast.parse(source)
     except (SyntaxError, ValueError) as error:
         raise UserError(f"{path} is not valid Python: {error}") from None
-    if is_users:
-        return tree
-    tree = _WithoutAnnotations().visit(tree)
-    used = {node.id for node in ast.walk(tree) if isinstance(node, ast.Name)}
-    return _WithoutUnusedImports(used).visit(tree)
+    _rewrite(tree, _without_prose)
+    if not is_users:
+        _rewrite(tree, _without_annotations)
+        used = {node.id for node in ast.walk(tree) if type(node) is ast.Name}
+        _rewrite(tree, lambda line, _: _without_unused_imports(line, used))
+    return tree
 
 
-class _WithoutProse(ast.NodeTransformer):
+def statements(node: ast.AST) -> Iterator[ast.AST]:
+    """All of them, at any depth. Expressions are passed over, which is most of a tree."""
+    for block in _BLOCKS:
+        for line in getattr(node, block, ()):
+            yield line
+            yield from statements(line)
+
+
+def _rewrite(node: ast.AST, rewrite: Rewrite) -> None:
+    for block in _BLOCKS:
+        if lines := getattr(node, block, None):
+            for line in lines:
+                _rewrite(line, rewrite)
+            setattr(node, block, [new for line in lines for new in rewrite(line, node)])
+
+
+def _without_prose(line: Any, parent: ast.AST) -> list[Any]:
     """Drops docstrings, and imports that only a type checker follows."""
-
-    def visit_Expr(self, node: ast.Expr) -> ast.AST | None:
-        return None if isinstance(node.value, ast.Constant) else node
-
-    def visit_If(self, node: ast.If) -> ast.AST | list[ast.stmt]:
-        self.generic_visit(node)
-        for_checker = isinstance(node.test, ast.Name) and node.test.id == "TYPE_CHECKING"
-        return node.orelse if for_checker else node
+    if isinstance(line, ast.If) and getattr(line.test, "id", "") == "TYPE_CHECKING":
+        return line.orelse
+    return [] if isinstance(line, ast.Expr) and isinstance(line.value, ast.Constant) else [line]
 
 
-class _WithoutAnnotations(ast.NodeTransformer):
-    def visit_arg(self, node: ast.arg) -> ast.AST:
-        return ast.arg(node.arg)
-
-    def visit_ClassDef(self, node: ast.ClassDef) -> ast.AST:
-        # Here an annotation declares a field, whatever its type.
-        for line in node.body:
-            if isinstance(line, ast.AnnAssign):
-                kinds = [kind for kind in _ACTIVE_ANNOTATIONS if kind in ast.dump(line.annotation)]
-                line.annotation = ast.Constant(f"field {kinds}")
-        return self.generic_visit(node)
-
-    def visit_FunctionDef(self, node: ast.FunctionDef) -> ast.AST:
-        node.returns = None
-        return self.generic_visit(node)
-
-    def visit_AnnAssign(self, node: ast.AnnAssign) -> ast.AST | None:
-        kind = ast.unparse(node.annotation)
-        if kind.startswith(('"field ', "'field ")):
-            return node
-        if kind == "TypeAlias" or node.value is None:
-            return None
-        return ast.Assign([node.target], node.value)
+def _without_annotations(line: Any, parent: ast.AST) -> list[Any]:
+    if isinstance(line, ast.FunctionDef):
+        line.returns, own = None, line.args
+        for argument in filter(
+            None, [*own.posonlyargs, *own.args, *own.kwonlyargs, own.vararg, own.kwarg]
+        ):
+            argument.annotation = None
+    if not isinstance(line, ast.AnnAssign):
+        return [line]
+    kind = ast.unparse(line.annotation)
+    if isinstance(parent, ast.ClassDef):  # here an annotation declares a field, whatever its type
+        line.annotation = ast.Constant(str([own for own in _ACTIVE_ANNOTATIONS if own in kind]))
+        return [line]
+    return (
+        [] if kind == "TypeAlias" or line.value is None else [ast.Assign([line.target], line.value)]
+    )
 
 
-class _WithoutUnusedImports(ast.NodeTransformer):
+def _without_unused_imports(line: Any, used: set[str]) -> list[Any]:
     """They served annotations alone."""
-
-    def __init__(self, used: set[str]) -> None:
-        self._used = used
-
-    def visit_Import(self, node: ast.Import | ast.ImportFrom) -> ast.AST | None:
-        node.names = [a for a in node.names if (a.asname or a.name).split(".")[0] in self._used]
-        return node if node.names else None
-
-    visit_ImportFrom = visit_Import
+    if not isinstance(line, ast.Import | ast.ImportFrom):
+        return [line]
+    line.names = [a for a in line.names if (a.asname or a.name).split(".")[0] in used]
+    return [line] if line.names else []
