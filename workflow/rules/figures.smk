@@ -49,7 +49,9 @@ for target in FIGURES if WIRING.is_planner else []:
             cpu_slots=1,
         params:
             worker=WORKER,
-            job=lambda wildcards, target=target: WIRING.job("publish", wildcards, target),
+            job=lambda wildcards, target=target: WIRING.job(
+                "publish", wildcards, target
+            ),
         message:
             f"{target}: publish"
         shell:
