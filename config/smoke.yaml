@@ -19,7 +19,7 @@ figures:
   fig08:
     sweeps:
       - solvers: &all [bht-bp, cs-bp, bcs, suprem, suprem-true-k, l1-ds, l1-ds-refit, oracle,
-                       oracle-formula]
+                       oracle-formula, cs-bp-mean]
         snr_db: [10, 30]
   fig09:
     sweeps: [{solvers: *all, rate: 0.25, q: 0.1, snr_db: [10, 30]}]
@@ -43,7 +43,7 @@ figures:
   scaling:
     sweeps: [{solvers: [bht-bp, bcs], n: [64, 128]}]
   convolution:
-    sweeps: [{solvers: [bht-bp, bht-bp-linear], snr_db: [10, 20]}]
+    sweeps: [{solvers: [bht-bp, bht-bp-linear, bht-bp-inner, bht-bp-linear-inner], snr_db: [10, 20]}]
   beyond_plane:
     sweeps: [{solvers: &modern [bht-bp, auto, omp, lasso, mcp], rate: [0.25, 0.5], q: [0.05, 0.1]}]
   beyond_time:
@@ -54,4 +54,5 @@ figures:
          signal: [family-correlated, family-power-law]}
   beyond_image:
     sweeps:
-      - {solvers: [auto-image, fista, spgl1], signal: camera-dct, n: 256, snr_db: 42, trials: 1}
+      - {solvers: [auto-image, fista, spgl1, zero-filling], signal: camera-dct, n: 256, snr_db: 42,
+         trials: 1}

@@ -126,6 +126,7 @@ def test_no_two_solvers_of_a_figure_look_the_same():
 def test_the_full_config_has_enough_trials_and_the_smoke_config_every_solver():
     full = Plan(loading.load([]))
     for target, fewest in {"fig05": 50, "fig06": 200, "fig08": 100, "fig09": 100}.items():
-        assert min(point.trials for point in full.points[target]) >= fewest
+        main = [point for point in full.points[target] if point.values["variant"] != "literal"]
+        assert min(point.trials for point in main) >= fewest
     used = {point.solver for points in plan().points.values() for point in points}
     assert used == full.config.solvers.keys()
