@@ -48,6 +48,7 @@ def test_recover_runs_that_variant():
     np.testing.assert_allclose(result.x, STORED["4/cs_bp"], atol=1e-9)
 
 
+@pytest.mark.slow
 def test_the_other_number_of_lanes_does_too():
     from bhtbp.engines.sampled.simd import LANES
 

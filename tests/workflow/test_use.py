@@ -20,6 +20,7 @@ def test_the_documented_example_runs(project):
     assert errors[30] < errors[10] < 1
 
 
+@pytest.mark.slow
 def test_the_example_of_ones_own_data_runs(project):
     first_line = (project.root / "examples/own_data.yaml").read_text().splitlines()[0]
     project.call([sys.executable, "-m", *first_line.split()[2:]])
