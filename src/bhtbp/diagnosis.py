@@ -12,7 +12,7 @@ import numpy as np
 from bhtbp.engines.sampled.grid import HALF_WIDTH
 from bhtbp.interrupts import in_own_thread
 from bhtbp.lmmse import lmmse
-from bhtbp.problem import Array, Problem, Result, power_of_two, root_mean_square
+from bhtbp.problem import Array, Matrix, Problem, Result, power_of_two, root_mean_square
 
 _TOO_HARD = "too few measurements for this many nonzeros, or too much noise"
 _MISFIT = 1.5  # times the noise level, plus sampling error
@@ -163,25 +163,17 @@ def refitted(problem: Problem, result: Result) -> str | None:
             f"the estimate is {shrinkage:.0%} away from least squares on its own support: likely "
             f"{_TOO_HARD}, or columns that are alike; {_TRY_AUTO}"
         )
-    return None
+    return _unsteady(phi, norms, result.support, fit, level) if level > _ROUNDING else None
 
 
-def unsteady(problem: Problem, result: Result) -> str | None:
+def _unsteady(phi: Matrix, norms: Array, support: Array, fit: Array, level: float) -> str | None:
     """How least squares on the support answers to fresh noise, and to the other columns."""
-    (m, n), support, norms = problem.phi.shape, result.support, _norms(problem)
-    found, rng = np.flatnonzero(support), np.random.default_rng(0)
-    if found.size == 0 or m - found.size < 3:
-        return None
-    phi, z = problem.phi / norms.max(), problem.z / root_mean_square(problem.z)
+    (m, n), found, rng = phi.shape, np.flatnonzero(support), np.random.default_rng(0)
 
     def fitted(values: Array, chosen: Array) -> tuple[Array, float]:
         x = in_own_thread(lmmse, phi, values, chosen)
         return x, float(np.linalg.norm(values - phi @ x)) ** 2
 
-    fit, unexplained = fitted(z, support)
-    level = math.sqrt(unexplained / (m - found.size))
-    if level < _ROUNDING:
-        return None
     echo = np.mean([np.sum(fitted(level * y, support)[0] ** 2) for y in rng.normal(size=(3, m))])
     # The support was picked to fit this noise, so the true noise is larger than its residual.
     if (error := math.sqrt(echo / (fit @ fit)) * m / (m - found.size)) > _UNSTEADY:
@@ -217,5 +209,5 @@ def _are_uneven(gains: Array, n: int) -> bool:
 
 def _norms(problem: Problem) -> Array:
     phi = problem.phi
-    unit = power_of_two(phi if isinstance(phi, np.ndarray) else phi.data)
+    unit = power_of_two(phi)
     return unit * np.sqrt(Problem(phi / unit, problem.z).column_energies())

@@ -65,7 +65,6 @@ _OF_SHRINKERS = (
     diagnosis.nothing_found,
     diagnosis.crowded,
     diagnosis.refitted,
-    diagnosis.unsteady,
 )
 _BHT_BP = Method(
     "bhtbp.solvers.sampled",

@@ -2,12 +2,13 @@
 
 import sys
 from collections.abc import Callable, Mapping
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from bhtbp.engines.sampled.options import VARIANTS
+from bhtbp.validation import is_count
 from bhtbp.wavelets import Wavelets
 
 
@@ -23,16 +24,12 @@ def _is_number(value: Any) -> bool:
     return is_real and -sys.float_info.max <= value <= sys.float_info.max
 
 
-def _is_count(value: Any) -> bool:
-    return isinstance(value, Integral) and not isinstance(value, bool) and int(value) >= 1
-
-
 def _from_zero(meaning: str) -> Parameter:
     return Parameter(float, lambda v: _is_number(v) and v >= 0, "a number from 0 up", meaning)
 
 
 def _count(meaning: str) -> Parameter:
-    return Parameter(int, _is_count, "a positive integer", meaning)
+    return Parameter(int, is_count, "a positive integer", meaning)
 
 
 def _switch(meaning: str) -> Parameter:
@@ -58,7 +55,7 @@ MODEL = {
 OPTIONS = {
     "n_d": Parameter(
         int,
-        lambda v: _is_count(v) and 8 <= v <= 2**16 and not v & (v - 1),
+        lambda v: is_count(v) and 8 <= v <= 2**16 and not v & (v - 1),
         "a power of two from 8 to 65536",
         "samples in a message",
     ),
@@ -66,7 +63,7 @@ OPTIONS = {
     "min_iterations": _count("the fewest rounds"),
     "padding": Parameter(
         int,
-        lambda v: _is_count(v) and v in (1, 2, 4, 8, 16),
+        lambda v: is_count(v) and v in (1, 2, 4, 8, 16),
         "1, 2, 4, 8 or 16",
         "how many times wider than the prior the grid is",
     ),

@@ -89,7 +89,8 @@ def as_sparse(matrix: Matrix) -> sparse.csc_array:
     return sparse.hstack([sparse.csc_array(piece) for piece in pieces], format="csc")
 
 
-def power_of_two(values: Array) -> float:
+def power_of_two(array: Matrix) -> float:
     """One near the largest magnitude. Dividing by it changes no digit."""
+    values = array if isinstance(array, np.ndarray) else array.data
     peak = max(float(values.max(initial=0.0)), -float(values.min(initial=0.0)))
     return math.ldexp(1.0, math.frexp(peak)[1] - 1)

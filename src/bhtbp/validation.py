@@ -1,6 +1,7 @@
 """Checks of the arrays that callers pass. Each failure is a ValueError that names the cause."""
 
 import math
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,10 @@ from bhtbp.problem import Array, Matrix
 
 MAX_LENGTH = 2**24  # rows or columns
 MAX_ENTRIES = 2**27  # stored entries
+
+
+def is_count(value: Any) -> bool:
+    return isinstance(value, Integral) and not isinstance(value, bool) and int(value) >= 1
 
 
 def check_size(name: str, shape: tuple[int, ...], entries: int) -> None:

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from functools import cached_property
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ import numpy as np
 from bhtbp.operators import Operator
 from bhtbp.problem import Array
 from bhtbp.requirements import requiring
+from bhtbp.validation import is_count
 
 _MODE = "periodization"
 _MOST_LEVELS = 6
@@ -35,7 +35,7 @@ class Wavelets:
             import pywt
         self._pywt = pywt
         sides: Any = tuple(shape) if isinstance(shape, Sequence | np.ndarray) else (shape,)
-        if not (1 <= len(sides) <= 2 and all(_is_count(side) for side in sides) and max(sides) > 1):
+        if not (1 <= len(sides) <= 2 and all(is_count(side) for side in sides) and max(sides) > 1):
             raise ValueError(f"shape must be a length, or a height and a width, not {shape!r}")
         if not isinstance(name, str) or name not in pywt.wavelist(kind="discrete"):
             raise ValueError(f"unknown wavelet {name!r}; choose one such as haar, db4 or sym8")
@@ -47,7 +47,7 @@ class Wavelets:
         most = math.ceil(math.log2(min(self._sides)))
         if levels is None:
             levels = min(max(pywt.dwt_max_level(min(self._sides), name), 1), _MOST_LEVELS)
-        if not _is_count(levels) or levels > most:
+        if not is_count(levels) or levels > most:
             raise ValueError(
                 f"levels must be from 1 to {most} for the shape {shape}, not {levels!r}"
             )
@@ -130,7 +130,3 @@ def _box_mean(values: Array, width: int) -> Array:
     from scipy import ndimage  # slow to import, and only a basis needs it
 
     return ndimage.uniform_filter(values, width, mode="constant")
-
-
-def _is_count(value: Any) -> bool:
-    return isinstance(value, Integral) and not isinstance(value, bool) and int(value) >= 1

@@ -13,6 +13,7 @@ from bhtbp.priors.scale_mixture import ScaleMixture
 from bhtbp.problem import Array
 
 _CANDIDATES = 8
+_MAX_VOTERS = 2**16  # unknowns enough to place x_min
 _VISIBLE = 4.0  # deviations: smaller nonzeros cannot be told from noise
 _USUAL_GAP = 0.22  # of the nonzeros' root mean square: the paper's x_min = σ_X/4
 _NO_GAP = 0.02  # the prior chance of none at all, against gaps of up to the median nonzero
@@ -22,6 +23,11 @@ _DENT = 1.25e-3  # the factor by which the slab is lowered inside the gap: the p
 class Gap(NamedTuple):
     x_min: float  # the posterior mean, if there is a gap
     chance_of_none: float
+
+
+def voters(count: int) -> slice:
+    """Which of this many unknowns are asked."""
+    return slice(None, None, 1 + count // _MAX_VOTERS)
 
 
 def learn(

@@ -45,3 +45,7 @@ def split(values: Array, parts: int) -> Array:
 
 def joined(parts: Array) -> Array:
     return parts[0] if len(parts) == 1 else parts[0] + 1j * parts[1]
+
+
+def count_parts(values: Array) -> int:
+    return 2 if np.iscomplexobj(values) else 1

@@ -164,8 +164,7 @@ def _with_real_rows(phi: Matrix | Operator) -> Matrix | Operator:
 def _peak(phi: Matrix | Operator) -> float:
     if isinstance(phi, Operator):
         return power_of_two(np.abs(phi.forward(np.random.default_rng(0).normal(size=phi.shape[1]))))
-    values = phi if isinstance(phi, np.ndarray) else phi.data
-    return power_of_two(np.abs(values) if np.iscomplexobj(values) else values)
+    return power_of_two(abs(phi) if np.iscomplexobj(phi) else phi)
 
 
 def _energies(phi: Matrix | Operator) -> tuple[Array, Array]:

@@ -14,7 +14,6 @@ from bhtbp.priors.scale_mixture import ScaleMixture
 from bhtbp.problem import Array
 from bhtbp.selection.task import COMPRESSIBLE, SPARSE, Answer, Task
 
-_MAX_VOTERS = 2**16  # unknowns enough to place x_min
 _NEARLY_SETTLED = 20.0  # times the move that counts as settled
 _MAX_STEPS = 200
 
@@ -26,10 +25,7 @@ def is_settled(outcome: Outcome) -> bool:
 def learn_gap(task: Task, prior: ScaleMixture, posterior: Posterior) -> Gap:
     if task.x_min is not None:
         return Gap(task.x_min, 0.0)
-    detected, voters = (
-        posterior.log_odds > 0,
-        slice(None, None, 1 + task.groups.size // _MAX_VOTERS),
-    )
+    detected, voters = posterior.log_odds > 0, gap.voters(task.groups.size)
     rate = float(prior.q[prior.groups].mean())
     sample = Posterior(*(values[..., voters] for values in posterior))
 
@@ -121,8 +117,7 @@ def compressible_answer(
     """No unknown is exactly zero. The support is where the sign, or for complex and nonnegative
     unknowns the size, is clear; its probability says how clear."""
     mean, variance = joined(posterior.mean), posterior.variance.sum(axis=0)
-    deviations = np.abs(mean) / np.sqrt(variance + 1e-300)
-    support = deviations > (2.0 if task.nonnegative else 1.5)
+    support = standing_out(task, mean, variance) > 0
     power = float(np.mean(np.abs(mean) ** 2 + variance))
     learned = 1.0, math.sqrt(power)
     return Answer(
@@ -135,6 +130,11 @@ def compressible_answer(
         converged,
         *learned,
     )
+
+
+def standing_out(task: Task, mean: Array, variance: Array) -> Array:
+    """By how many deviations each unknown is larger than its uncertainty allows a zero to seem."""
+    return np.abs(mean) / np.sqrt(variance + 1e-300) - (2.0 if task.nonnegative else 1.5)
 
 
 def _by_lsqr(task: Task, support: Array, ridge: float, guess: Array) -> Array:

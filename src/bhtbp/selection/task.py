@@ -8,7 +8,7 @@ import numpy as np
 
 from bhtbp.engines.ep.rounds import LOWEST_NOISE, State
 from bhtbp.operators import spread
-from bhtbp.priors.posterior import Posterior, joined
+from bhtbp.priors.posterior import Posterior, count_parts, joined
 from bhtbp.priors.scale_mixture import STEP, Fit, ScaleMixture
 from bhtbp.problem import Array
 from bhtbp.selection.design import Design
@@ -46,7 +46,7 @@ class Task:
 
     @property
     def parts(self) -> int:
-        return 2 if np.iscomplexobj(self.z) else 1
+        return count_parts(self.z)
 
     @property
     def is_told_sparse(self) -> bool:
@@ -91,16 +91,17 @@ class Task:
 
     def around(self, values: Array) -> Array:
         """For each unknown, the average over those near it in the basis, or else in their order."""
-        kept, basis = self.design.columns, self.design.basis
-        average = basis._around if basis else _along_the_order
-        if basis and kept.all():
-            return average(values)
-        return (average(spread(values, kept)) / (self._weights_around + 1e-12))[kept]
+        kept = self.design.columns
+        if self.design.basis and kept.all():
+            return self._average(values)
+        return (self._average(spread(values, kept)) / (self._weights_around + 1e-12))[kept]
+
+    def _average(self, values: Array) -> Array:
+        return self.design.basis._around(values) if self.design.basis else _along_the_order(values)
 
     @cached_property
     def _weights_around(self) -> Array:
-        basis = self.design.basis
-        return (basis._around if basis else _along_the_order)(1.0 * self.design.columns)
+        return self._average(1.0 * self.design.columns)
 
     @cached_property
     def _variances(self) -> Array:

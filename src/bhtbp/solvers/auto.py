@@ -10,8 +10,9 @@ from scipy import special
 
 from bhtbp.engines.ep.rounds import LOWEST_NOISE
 from bhtbp.operators import Operator, spread, stacked
+from bhtbp.priors.posterior import count_parts
 from bhtbp.problem import Array, Problem, Result, root_mean_square
-from bhtbp.selection import choice, uneven_noise
+from bhtbp.selection import choice, readout, uneven_noise
 from bhtbp.selection.design import Design
 from bhtbp.selection.doubts import doubt
 from bhtbp.selection.task import COMPRESSIBLE, Answer, Budget, Task
@@ -30,12 +31,14 @@ def solve(
     basis: Wavelets | None = None,
     max_iterations: int | None = None,
 ) -> Result:
-    options: dict[str, Any] = {
-        "nonnegative": nonnegative,
-        "groups": groups,
-        "max_iterations": max_iterations,
-    }
-    return next(solve_each([problem], basis=basis, **options))
+    (result,) = solve_each(
+        [problem],
+        nonnegative=nonnegative,
+        groups=groups,
+        basis=basis,
+        max_iterations=max_iterations,
+    )
+    return result
 
 
 def solve_each(
@@ -85,7 +88,7 @@ class _Solver:
     ) -> None:
         phi: Any = problem.phi
         self.weights, self._nonnegative = weights, nonnegative
-        self._parts = 2 if np.iscomplexobj(problem.z) else 1
+        self._parts = count_parts(problem.z)
         is_real = nonnegative or (isinstance(phi, Operator) and phi.is_real_to_complex)
         self._has_real_rows = self._parts == 2 and is_real
         self._design = Design(phi, weights, basis, self._has_real_rows)
@@ -164,7 +167,7 @@ def _result(
     kept, basis, cause = task.design.columns, task.design.basis, doubt(task, answer)
     probability = answer.posterior.probability
     if answer.prior == COMPRESSIBLE:
-        probability = _chance_of_standing_out(answer, task.nonnegative)
+        probability = special.ndtr(readout.standing_out(task, answer.mean, answer.variance))
     # The support is the likeliest as a whole, which now and then overrules an unknown's own odds.
     probability = np.where(
         answer.support, np.maximum(probability, 0.501), np.minimum(probability, 0.5)
@@ -196,12 +199,6 @@ def _result(
 def _given_or(problem: Problem, learned: dict[str, float]) -> dict[str, Any]:
     given = {name: getattr(problem, name) for name in learned}
     return learned | {name: value for name, value in given.items() if value is not None}
-
-
-def _chance_of_standing_out(answer: Answer, nonnegative: bool) -> Array:
-    """That the unknown is larger than its own uncertainty allows a zero to seem."""
-    deviations = np.abs(answer.mean) / np.sqrt(answer.variance + 1e-300)
-    return special.ndtr(deviations - (2.0 if nonnegative else 1.5))
 
 
 def _nothing(problem: Problem, design: Design) -> Result:

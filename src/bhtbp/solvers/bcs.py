@@ -42,7 +42,7 @@ def solve(problem: Problem) -> Result:
         return Result(x=x, support=x != 0)
     # The gains hold fourth powers, which leave the range of floats in most other units.
     phi = problem.phi
-    phi_unit = power_of_two(phi if isinstance(phi, np.ndarray) else phi.data)
+    phi_unit = power_of_two(phi)
     z_unit = power_of_two(problem.z)
     scaled = Problem(phi / phi_unit, problem.z / z_unit)
     noise_variance = float(np.var(scaled.z) or np.mean(scaled.z**2)) / 100

@@ -35,9 +35,7 @@ def solve_both(problem: Problem) -> dict[str, Result]:
     (sigma_w,) = problem.require("sigma_w")
     m, n = problem.phi.shape
     # Other units can take the products below out of the range of floats.
-    phi_unit = power_of_two(
-        problem.phi if isinstance(problem.phi, np.ndarray) else problem.phi.data
-    )
+    phi_unit = power_of_two(problem.phi)
     z_unit = power_of_two(problem.z)
     phi, z = problem.phi / phi_unit, problem.z / z_unit
     energy = float(Problem(phi, z).column_energies().mean())

@@ -56,7 +56,7 @@ def solve(problem: Problem, *, k: int | None = None) -> Result:
     scale = root_mean_square(problem.z) or 1.0
     z, noise_variance = problem.z / scale, min(sigma_w / scale, 1e100) ** 2
     order = np.argsort(-np.diff(phi.indptr), kind="stable")
-    unit = power_of_two(phi.data)
+    unit = power_of_two(phi)
     ordered = phi[:, order] / unit
     energies = np.maximum(Problem(ordered, z).column_energies(), _FLOOR)
     edges, rng = _in_slots(ordered), np.random.default_rng(_SCHEDULE_SEED)

@@ -56,11 +56,11 @@ def paired(
     )
 
 
-def entropy_threshold(trials: pd.DataFrame, bits: float = ENTROPY_CRITERION) -> Estimate:
+def entropy_threshold(trials: pd.DataFrame) -> Estimate:
     """The lowest rate from which the mean entropy meets the paper's criterion."""
     rates, entropy = by_trial(trials, "entropy", "rate")
     return bootstrap(
-        lambda level: holds_from(rates, level <= bits), entropy, matrices=draws(trials)
+        lambda level: holds_from(rates, level <= ENTROPY_CRITERION), entropy, matrices=draws(trials)
     )
 
 

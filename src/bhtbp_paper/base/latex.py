@@ -5,6 +5,12 @@ import unicodedata
 from collections.abc import Sequence
 from typing import Any
 
+
+def _greek(letter: str) -> str:
+    name = unicodedata.name(letter).split()[-1].replace("LAMDA", "LAMBDA")
+    return f"$\\{name.title() if letter.isupper() else name.lower()}$"
+
+
 _SPECIAL = {
     **{symbol: "\\" + symbol for symbol in "&%$#_{}"},
     **{symbol: rf"\texttt{{\char{ord(symbol)}}}" for symbol in '\\~^"'},
@@ -15,18 +21,7 @@ _SPECIAL = {
     **{"≤": r"$\le$", "≥": r"$\ge$", "’": "'", "°": r"$^\circ$", "µ": r"$\mu$"},
     **{digit: f"$_{k}$" for k, digit in enumerate("₀₁₂₃₄₅₆₇₈₉")},
     **{digit: f"$^{k}$" for k, digit in enumerate("⁰¹²³⁴⁵⁶⁷⁸⁹")},
-    **{
-        letter: "$\\"
-        + unicodedata.name(letter).split()[-1].lower().replace("lamda", "lambda")
-        + "$"
-        for letter in "αβγδεζηθικλμνξπρστυφχψω"
-    },
-    **{
-        letter: "$\\"
-        + unicodedata.name(letter).split()[-1].title().replace("Lamda", "Lambda")
-        + "$"
-        for letter in "ΓΔΘΛΞΠΣΦΨΩ"
-    },
+    **{letter: _greek(letter) for letter in "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ"},
 }
 _ACCENTS = dict(
     zip("\u0300\u0301\u0302\u0303\u0304\u0308\u030a\u030c\u0327", "`'^~=\"rvc", strict=True)

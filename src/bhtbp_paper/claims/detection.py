@@ -63,24 +63,24 @@ def certain_success(evidence: Evidence) -> Iterator[Part]:
         yield Part(name, rate, HIGHER, at_least=1 - 0.05 * evidence.tolerance)
 
 
-def state_errors(evidence: Evidence, **wanted: Any) -> tuple[Array, Array, Array]:
-    """The SNRs, and each trial's wrong states under the test and under the MAP rule."""
-    (snrs, misses), (_, alarms) = (
+def _state_errors(evidence: Evidence, **wanted: Any) -> tuple[Array, Array]:
+    """Each trial's wrong states at each SNR, under the test and under the MAP rule."""
+    (_, misses), (_, alarms) = (
         evidence.paired("state_errors", ["bht-bp", "cs-bp"], score, "snr_db", **wanted)
         for score in ("misses", "false_alarms")
     )
-    return snrs, misses[0] + alarms[0], misses[1] + alarms[1]
+    return misses[0] + alarms[0], misses[1] + alarms[1]
 
 
 def rescued_nonzeros(evidence: Evidence) -> Iterator[Part]:
-    _, by_test, by_map = state_errors(evidence, snr_db=10)
+    by_test, by_map = _state_errors(evidence, snr_db=10)
     saved = evidence.of_means(np.subtract, by_map[:, 0], by_test[:, 0])
     name = "Nonzeros rescued in a trial, less the extra false alarms"
     yield Part(name, saved, HIGHER, at_least=0, strictly=True)
 
 
 def fewer_state_errors(evidence: Evidence) -> Iterator[Part]:
-    _, by_test, by_map = state_errors(evidence)
+    by_test, by_map = _state_errors(evidence)
     saved = evidence.of_means(lambda a, b: 1 - a.sum(axis=1) / b.sum(axis=1), by_test, by_map)
     yield Part("Share of the MAP rule's errors that is saved", saved, HIGHER, 0, strictly=True)
 

@@ -10,6 +10,7 @@ import pandas as pd
 from bhtbp.problem import Array
 from bhtbp_paper.analysis import intervals
 from bhtbp_paper.analysis.intervals import Estimate
+from bhtbp_paper.analysis.measures import draws
 from bhtbp_paper.analysis.results import NotRunError, Results, by_trial, select
 from bhtbp_paper.claims.readings import Reading
 
@@ -55,7 +56,7 @@ class Evidence:
         rows = select(frame, **{key: value for key, value in wanted.items() if value is not None})
         if rows.empty:
             raise NotRunError(f"{target} has no trials for {wanted}")
-        self._matrices = math.gcd(self._matrices, *map(int, rows["matrices"].unique()))
+        self._matrices = math.gcd(self._matrices, draws(rows))
         return rows
 
     def curve(

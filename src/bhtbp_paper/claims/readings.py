@@ -4,7 +4,6 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
-OURS = "our tolerance"
 SETTINGS: dict[str, tuple[str, dict[Any, str]]] = {
     "base": (
         "the logarithm's base",
@@ -16,7 +15,7 @@ SETTINGS: dict[str, tuple[str, dict[Any, str]]] = {
     "top_snr": ("the SNR range", {50: "up to 50 dB", 40: "up to 40 dB", 30: "up to 30 dB"}),
     "median": ("the average", {False: "mean", True: "median"}),
     "printed_bound": ("the bound", {True: "as printed", False: "for columns of energy L"}),
-    "tolerance": (OURS, {1.0: "as set", 0.5: "halved", 2.0: "doubled"}),
+    "tolerance": ("our tolerance", {1.0: "as set", 0.5: "halved", 2.0: "doubled"}),
 }
 
 

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from bhtbp_paper.analysis.intervals import Estimate
 
 REPRODUCED, NOT_REPRODUCED, INCONCLUSIVE = "reproduced", "not reproduced", "inconclusive"
-VERDICTS = (REPRODUCED, NOT_REPRODUCED, INCONCLUSIVE)
 HIGHER, LOWER = 1, -1
 MIN_TRIALS = 30
 _ROUNDING = 1e-9

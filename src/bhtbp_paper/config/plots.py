@@ -14,6 +14,7 @@ class Plot:
     per_variant: bool = False  # each variant other than `paper` gets a companion figure
     metrics: tuple[str, ...] = ()  # that the figure must have
     timed: bool = False  # whether it needs `timed: true`
+    has_details: bool = False  # whether it draws the first trial's estimates
     package: str = "bhtbp_paper.plots"
 
     def outputs(self, name: str, variants: Iterable[str]) -> list[str]:
@@ -24,7 +25,7 @@ class Plot:
 _TABLE = ("{}.md", "{}.csv", "{}.tex")
 _MSE = Plot(per_variant=True, metrics=("nmse",))
 _PLOTS = {
-    "image.draw": Plot(metrics=("nmse",)),
+    "image.draw": Plot(metrics=("nmse",), has_details=True),
     "entropy.draw": Plot(metrics=("entropy", "success")),
     "success.draw": Plot(per_variant=True, metrics=("success",)),
     "mse.against_snr": _MSE,
@@ -34,7 +35,7 @@ _PLOTS = {
     "cost.against_error": Plot(metrics=("nmse",), timed=True),
     "beyond.plane": Plot(metrics=("success",)),
     "beyond.families": Plot(metrics=("nmse",), timed=True),
-    "imaging.draw": Plot(metrics=("nmse",), timed=True),
+    "imaging.draw": Plot(metrics=("nmse",), timed=True, has_details=True),
     "states.draw": Plot(metrics=("misses", "false_alarms")),
     "priors.draw": Plot(metrics=("success", "nmse")),
     "convolution.draw": Plot(metrics=("success",)),

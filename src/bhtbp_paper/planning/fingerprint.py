@@ -5,7 +5,7 @@ import ast
 import sys
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from importlib import metadata
 from pathlib import Path
 
@@ -34,7 +34,7 @@ class Code:
     checksums: dict[str, str]  # of the modules' bytes: a quick way to see that none has changed
     folder: str | None = None  # where a user's own modules lie
 
-    @property
+    @cached_property
     def key(self) -> str:
         return digest([self.modules, self.libraries])
 

@@ -30,7 +30,7 @@ def files(config: Config, target: str) -> list[str]:
 def has_details(config: Config, target: str) -> bool:
     figure = config.figures[target]
     signals = {name for sweep in figure.sweeps for name in sweep.get("signal", figure.signal)}
-    return bool(signals & {"image", "pinned"}) or figure.plot.startswith("imag")
+    return bool(signals & {"image", "pinned"}) or plots.plot(figure.plot).has_details
 
 
 def spec(config: Config, target: str, makers: Mapping[str, Config] | None = None) -> PageSpec:

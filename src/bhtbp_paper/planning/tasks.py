@@ -39,7 +39,6 @@ class TaskBuilder:
     def __init__(self, config: Config) -> None:
         self._config = config
         self._point_count = 0
-        self._code_keys: dict[int, str] = {}
         self.finder = Finder()
         self.solvers = {k: self.finder.solver(k, entry) for k, entry in config.solvers.items()}
         self.tasks: dict[str, Task] = {}
@@ -118,7 +117,7 @@ class TaskBuilder:
             options=entry.options | {k: v for k, v in supplied.items() if k in solver.parameters},
         )
         parts = {"solver": solver, "signal": signal, "matrix": matrix}
-        key = digest([CACHE_FORMAT, spec, [self._code_key(part.code) for part in parts.values()]])
+        key = digest([CACHE_FORMAT, spec, [part.code.key for part in parts.values()]])
         if key not in self.tasks:
             if fault := limits.fault(name, spec, solver, signal, matrix):
                 raise _Fault(*fault)
@@ -129,13 +128,8 @@ class TaskBuilder:
             self.tasks[key] = Task(key, spec, origins, name, values, method, files, *costs)
         return self.tasks[key]
 
-    def _code_key(self, code: Code) -> str:
-        if id(code) not in self._code_keys:
-            self._code_keys[id(code)] = code.key
-        return self._code_keys[id(code)]
-
     def _origin(self, part: Found) -> Origin:
-        name = f"{self._code_key(part.code)} {part.code.folder or ''}".strip()
+        name = f"{part.code.key} {part.code.folder or ''}".strip()
         self.code[name] = part.code
         return Origin(name, part.file)
 

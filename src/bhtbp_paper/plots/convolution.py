@@ -7,7 +7,7 @@ from bhtbp_paper.plots.page import Page
 
 def draw(page: Page) -> None:
     points = select(page.points, metric="success")
-    panels = parts.panels(points, ["q", "rate", *parts.varying(points, ["snr_db", "q", "rate"])])
+    panels = parts.settings(points, "snr_db")
     figure, axes = parts.grid(len(panels), 3, 2.3, sharey=True)
     for number, (panel, (setting, rows)) in enumerate(zip(axes, panels, strict=True)):
         parts.solver_curves(page, panel, rows, "snr_db")

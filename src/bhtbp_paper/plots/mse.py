@@ -19,7 +19,7 @@ _GAP_TICKS = [0, 1, 3, 10, 30]  # dB
 
 def against_snr(page: Page) -> None:
     for variant, points in parts.variants(select(page.points, metric="nmse")):
-        panels = _panels(points, "snr_db")
+        panels = parts.settings(points, "snr_db")
         columns, rows = min(len(panels), 2), math.ceil(len(panels) / 2)
         figure = Figure(figsize=(FULL_WIDTH if columns > 1 else 1.5 * COLUMN, 3.6 * rows + 0.9))
         cells = figure.add_gridspec(2 * rows, columns, height_ratios=[1.8, 1] * rows)
@@ -38,7 +38,7 @@ def against_snr(page: Page) -> None:
 
 def against_samples(page: Page) -> None:
     for variant, points in parts.variants(select(page.points, metric="nmse")):
-        panels = _panels(points, "n_d")
+        panels = parts.settings(points, "n_d")
         figure, axes = parts.grid(len(panels), 2, 2.4, sharey=True)
         for number, (panel, (setting, rows)) in enumerate(zip(axes, panels, strict=True)):
             _errors(page, panel, rows, "n_d")
@@ -86,10 +86,6 @@ def against_column_weight(page: Page) -> None:
         parts.legend(figure, 3)
         parts.footnote(page, figure, points)
         page.save(figure, variant)
-
-
-def _panels(points: pd.DataFrame, along: str) -> list[tuple[parts.Style, pd.DataFrame]]:
-    return parts.panels(points, ["q", "rate", *parts.varying(points, [along, "q", "rate"])])
 
 
 def _errors(page: Page, axes: Axes, rows: pd.DataFrame, along: str) -> None:

@@ -54,6 +54,11 @@ def panels(points: pd.DataFrame, keys: Sequence[str]) -> list[tuple[dict[str, An
     ]
 
 
+def settings(points: pd.DataFrame, *along: str) -> list[tuple[dict[str, Any], pd.DataFrame]]:
+    """A panel for each q and rate, and for whatever else varies, except within a panel."""
+    return panels(points, ["q", "rate", *varying(points, [*along, "q", "rate"])])
+
+
 def variants(points: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
     return ((str(name), rows) for name, rows in points.groupby("variant", sort=False))
 

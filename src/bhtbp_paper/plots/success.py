@@ -22,8 +22,7 @@ def draw(page: Page) -> None:
     gaps = sorted(page.points["x_min"].unique(), reverse=True)
     colours = {gap: parts.SHADES[place % len(parts.SHADES)] for place, gap in enumerate(gaps)}
     for variant, points in parts.variants(select(page.points, metric="success")):
-        keys = ["q", "rate", *parts.varying(points, ["snr_db", "x_min", "q", "rate"])]
-        panels, solvers = parts.panels(points, keys), list(points["solver"].unique())
+        panels, solvers = parts.settings(points, "snr_db", "x_min"), list(points["solver"].unique())
         has_gain = {"bht-bp", "cs-bp"} <= set(solvers)
         figure, axes = parts.grid(len(panels) + has_gain, 2, 1.85)
         rising = axes[: len(panels)]

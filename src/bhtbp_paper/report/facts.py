@@ -57,12 +57,10 @@ class Facts:
         average = intervals.proportion if score == "success" else intervals.mean
         return average(by_trial(rows, score, "solver")[1][:, 0], measures.draws(rows))
 
-    def excess(
-        self, target: str, upper: Where, lower: Where, median: bool = False, **where: Any
-    ) -> Estimate:
+    def excess(self, target: str, upper: Where, lower: Where, **where: Any) -> Estimate:
         """One error over another on the same instances, in dB."""
         first, second = (self._rows(target, where | own) for own in (upper, lower))
-        return measures.paired(measures.excess, first, second, "nmse", median)
+        return measures.paired(measures.excess, first, second, "nmse")
 
     def lead(self, target: str, first: str, second: str, **where: Any) -> Estimate:
         """One solver's success rate less another's, in pairs, averaged over the SNRs."""

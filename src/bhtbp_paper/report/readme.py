@@ -36,7 +36,6 @@ def write(page: Page) -> None:
         "literal": text.markdown,
         "listed": _listed,
     }
-    shown: set[str] = set()
     environment.globals |= {
         "facts": Facts(page.results),
         "claims": CLAIMS,
@@ -45,8 +44,7 @@ def write(page: Page) -> None:
         "entries": {e.target: e for e in page.spec.contents if not e.plot.startswith("report.")},
         "thresholds": lambda: text.as_markdown(*tables.threshold_table(page.results)),
         "if_run": _if_run,
-        "shown": shown,
-        "inf": float("inf"),
+        "shown": set(),
     }
     page.write(".md", _tidied(environment.get_template("article.md").render()))
 

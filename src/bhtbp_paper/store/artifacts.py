@@ -42,9 +42,10 @@ def is_sound(path: Path) -> bool:
 
 
 def read(path: Path) -> dict[str, bytes]:
-    if not is_sound(path):
+    files = files_in(path)
+    if listed(path) != {name: checksum(content) for name, content in files.items()}:
         raise UserError(f"{path} is damaged; run the same command again to rebuild it")
-    return files_in(path)
+    return files
 
 
 def files_in(folder: Path) -> dict[str, bytes]:

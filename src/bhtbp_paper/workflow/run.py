@@ -121,7 +121,7 @@ class Run:
         return (self.plan.summaries if rule == "summarise" else self.plan.drawings)[name]
 
     def _with_sources(self, targets: Collection[str]) -> list[str]:
-        wanted = {*targets, *(other for t in targets for other in self.config.sources_of(t))}
+        wanted = set(targets)
         while more := {other for t in wanted for other in self.config.sources_of(t)} - wanted:
             wanted |= more
         return [target for target in self.config.figures if target in wanted]

@@ -1,7 +1,7 @@
 """The Gaussian model of an explicit matrix, solved by a Cholesky factorisation in its row space."""
 
 import math
-from functools import cached_property, partial
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +11,7 @@ from scipy.linalg import blas, lapack
 from bhtbp.engines.ep.rounds import Cavities
 from bhtbp.interrupts import in_own_thread
 from bhtbp.operators import stacked
+from bhtbp.priors.posterior import count_parts
 from bhtbp.problem import Array
 
 _SINGLE_FROM = 2**30  # multiplications in a round, from which float32 repays a whitening
@@ -35,6 +36,7 @@ class RowSpace:
             self._basis = vectors if self._basis is None else self._basis @ vectors
             columns = vectors.conj().T @ columns
         self.unit_columns: Array = columns
+        self._for_ep: dict[int, _Rows] = {}
 
     def measured(self, z: Array) -> "Measured":
         if self._basis is None:
@@ -49,10 +51,6 @@ class RowSpace:
         if parts not in self._for_ep:
             self._for_ep[parts] = _Rows.of(self.unit_columns * self.norms, parts)
         return self._for_ep[parts]
-
-    @cached_property
-    def _for_ep(self) -> dict[int, "_Rows"]:
-        return {}
 
 
 class Measured(NamedTuple):
@@ -88,7 +86,7 @@ class _Rows(NamedTuple):
 
 class ExactModel:
     def __init__(self, data: Measured) -> None:
-        parts = 2 if np.iscomplexobj(data.z) else 1
+        parts = count_parts(data.z)
         self._phi, self._columns, whitening, self._noise_shape = data.space.for_ep(parts)
         z = stacked(data.z) if parts == 2 else data.z
         self._z, self._kind = z if whitening is None else whitening @ z, self._columns.dtype

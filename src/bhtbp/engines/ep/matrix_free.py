@@ -4,13 +4,11 @@ The unknowns of a pool share one site variance. What the exact model gets from a
 measured here by solving a second problem, whose signal and noise are drawn from the model itself.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from bhtbp.engines.ep.rounds import Cavities
 from bhtbp.operators import Operator
-from bhtbp.priors.posterior import joined, split
+from bhtbp.priors.posterior import count_parts, joined, split
 from bhtbp.problem import Array
 
 _MOST_STEPS = 40
@@ -19,18 +17,10 @@ _FIRST_PROBES, _PROBES = 8, 3  # of the diagonal of C: in the first round, and i
 _SMALL_POOLS = 2**14  # unknowns; with fewer, several problems are drawn
 
 
-class Solved(NamedTuple):
-    pull: Array  # Q: the posterior mean is a + d·Q
-    explained: Array  # of the drawn problems' unknowns, squared and in units of d,
-    missed: Array  # and the rest of them
-    noise_ratio: float
-    noise_share: float
-
-
 class ProbedModel:
     def __init__(self, phi: Operator, z: Array, pools: Array) -> None:
         self._phi, self._z, self._pools = phi, z, pools
-        self._parts = 2 if np.iscomplexobj(z) else 1
+        self._parts = count_parts(z)
         self._sizes = np.bincount(pools)
         self._rng = np.random.default_rng(0)
         count = min(max(_SMALL_POOLS // pools.size, 1), 4)
@@ -43,15 +33,9 @@ class ProbedModel:
         return means[:, self._pools]
 
     def cavities(self, site_mean: Array, site_variance: Array, noise_variance: float) -> Cavities:
-        solved = self.solved(site_mean, site_variance, noise_variance)
-        # 1/S − d, in a form that does not cancel where d is the larger.
-        ratio = self.pooled(solved.missed) / (self.pooled(solved.explained) + 1e-300)
-        mean = site_mean + (1 + ratio) * site_variance * solved.pull
-        return Cavities(mean, ratio * site_variance, solved.noise_ratio, solved.noise_share, np.nan)
-
-    def solved(self, site_mean: Array, site_variance: Array, noise_variance: float) -> Solved:
         deviation = np.sqrt(site_variance)
         scales = self._preconditioner(deviation) + noise_variance
+        # Of the drawn unknowns, squared and in units of d: what the data explain, and the rest.
         (explained, missed), trace = np.zeros((2, *site_mean.shape)), 0.0
         for k, (signal, noise) in enumerate(self._draws):
             drawn = self._forward(deviation * signal) + np.sqrt(noise_variance) * noise
@@ -62,12 +46,15 @@ class ProbedModel:
 
         residual = self._z - self._forward(site_mean)
         solution = self._solve(-1, residual, site_variance, noise_variance, scales)
-        return Solved(
-            self._adjoint(solution),
-            explained / len(self._draws),
-            missed / len(self._draws),
+        count = len(self._draws)
+        # 1/S − d, in a form that does not cancel where d is the larger.
+        ratio = self.pooled(missed / count) / (self.pooled(explained / count) + 1e-300)
+        return Cavities(
+            site_mean + (1 + ratio) * site_variance * self._adjoint(solution),
+            ratio * site_variance,
             float(np.vdot(solution, solution).real / trace),
             float(noise_variance * trace / (self._parts * self._z.size)),
+            np.nan,
         )
 
     def _solve(

@@ -34,14 +34,6 @@ class Cavities(NamedTuple):
         return 1 / self.variance, self.mean / self.variance
 
 
-class NoiseFit(Protocol):
-    @property
-    def noise_ratio(self) -> float: ...
-
-    @property
-    def noise_share(self) -> float: ...
-
-
 class GaussianModel(Protocol):
     def cavities(
         self, site_mean: Array, site_variance: Array, noise_variance: float
@@ -105,7 +97,7 @@ def run(
         move = float(np.sum((mean - previous) ** 2 / cavities.variance))
         allowed = schedule.tolerance * max(float(np.sum(variance / cavities.variance)), 1.0)
         if schedule.learns_noise:
-            state.noise_variance = new_noise_variance(noise, cavities)
+            state.noise_variance = _new_noise_variance(noise, cavities)
         noise_step = abs(state.noise_variance / noise - 1)
         level, previous_level = float(np.log(cavities.variance).mean()), level
         converged = move <= allowed and max(noise_step, abs(level - previous_level) / 2) < 0.02
@@ -124,10 +116,10 @@ def run(
     return outcome
 
 
-def new_noise_variance(variance: float, fit: NoiseFit) -> float:
+def _new_noise_variance(variance: float, cavities: Cavities) -> float:
     # Once the noise is too faint to matter, lowering it would only make it hard to raise.
-    lowest = min(max(_FAINT / (fit.noise_share + 1e-300), 0.2), 1.0)
-    return max(variance * min(max(fit.noise_ratio**0.7, lowest), 4.0), LOWEST_NOISE)
+    lowest = min(max(_FAINT / (cavities.noise_share + 1e-300), 0.2), 1.0)
+    return max(variance * min(max(cavities.noise_ratio**0.7, lowest), 4.0), LOWEST_NOISE)
 
 
 def _update_sites(

@@ -6,10 +6,8 @@ import numpy as np
 
 from bhtbp.engines.gaussian_bp.messages import Messages
 from bhtbp.priors.dented_slab import DentedSlab
-from bhtbp.priors.gap import Gap, learn
+from bhtbp.priors.gap import Gap, learn, voters
 from bhtbp.problem import Array
-
-_MAX_VOTERS = 2**16  # unknowns enough to place x_min
 
 
 def sparsity_rate(messages: Messages) -> float:
@@ -46,11 +44,11 @@ def noise_variance(messages: Messages, current: float) -> float:
 def gap(messages: Messages, q: float | None, sigma_x: float | None, around: float) -> Gap:
     """q and σ_X, where they are None, are fitted afresh to each candidate for x_min."""
     detected, power = messages.probability > 0.5, nonzero_power(messages)
-    voters = np.ascontiguousarray(messages.cavities[:: 1 + detected.size // _MAX_VOTERS].T)
+    cavities = np.ascontiguousarray(messages.cavities[voters(detected.size)].T)
 
     def log_ratios(x_min: float) -> Array:
         slab = DentedSlab.with_any_gap(0.5, sigma_x or slab_width(power, x_min), x_min)
-        return slab.denoise(*voters).log_odds
+        return slab.denoise(*cavities).log_odds
 
     precision = np.median(messages.cavities[detected, 0]) if detected.any() else 0.0
     found, deviation = np.abs(messages.mean[detected]), 1 / math.sqrt(precision + 1 / power)

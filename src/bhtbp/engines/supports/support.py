@@ -10,7 +10,7 @@ from scipy.linalg import lapack
 from bhtbp.engines.ep.exact import Measured
 from bhtbp.engines.ep.rounds import LOWEST_NOISE
 from bhtbp.priors.gap import Dented
-from bhtbp.priors.posterior import Posterior, split
+from bhtbp.priors.posterior import Posterior, count_parts, split
 from bhtbp.problem import Array
 
 RIDGE = 1e-14  # added to the unit columns' energy, so that twins can be solved
@@ -31,7 +31,7 @@ class Support:
         self, data: Measured, active: Array, prior: Dented, noise_variance: float | None
     ) -> None:
         self.data, self.active, self.prior = data, np.unique(active), prior
-        self._given_noise, self.parts = noise_variance, 2 if np.iscomplexobj(data.z) else 1
+        self._given_noise, self.parts = noise_variance, count_parts(data.z)
         columns, count = data.space.unit_columns[:, self.active], self.active.size
         basis, triangle = np.linalg.qr(np.vstack([columns, math.sqrt(RIDGE) * np.eye(count)]))
         (invert,) = lapack.get_lapack_funcs(["trtri"], [triangle])

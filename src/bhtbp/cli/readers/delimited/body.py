@@ -81,11 +81,10 @@ class Body:
 
     def _value(self, row: Row, column: int) -> float | complex:
         cell = row.cells[column]
-        if not self._mark or ("," if self._mark == "." else ".") in cell:
+        has_other_mark = ("," if self._mark == "." else ".") in cell
+        if not self._mark or has_other_mark:
             self._note_marks(row.line, cell)
-        value = number(cell.replace(",", "."))
-        if self._is_told and ("," if self._mark == "." else ".") in cell:
-            value = None
+        value = None if self._is_told and has_other_mark else number(cell.replace(",", "."))
         if value is not None and cmath.isfinite(value):
             return value
         what = f"{shortened(cell)!r} is not a number"
