@@ -5,8 +5,9 @@ The compiled loop only checks and tidies the tokens. SciPy's Matrix Market reade
 since it rounds correctly and is several times faster than NumPy's and Python's conversions.
 """
 
+import sys
 from io import BytesIO
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import io
@@ -39,9 +40,8 @@ def scan(text: str, delimiter: str, mark: str, roles: Array) -> Scanned | None:
     rows, size = _scan(codes, ord(delimiter), ord(mark or "\0"), roles, tokens, spans)
     if rows <= 0:
         return None
-    header = f"%%MatrixMarket matrix array real general\n{rows * width} 1\n".encode()
     try:
-        values = io.mmread(BytesIO(header + tokens[:size].tobytes())).reshape(rows, width)
+        values = _converted(tokens[:size], rows * width).reshape(rows, width)
     except (ValueError, OverflowError):
         return None
     if not np.isfinite(values).all():
@@ -49,6 +49,17 @@ def scan(text: str, delimiter: str, mark: str, roles: Array) -> Scanned | None:
     pieces = map(slice, *spans[: rows * labels].T.tolist())
     cells = [text[k] for k in pieces] if text.isascii() else [content[k].decode() for k in pieces]
     return Scanned(values, [cells[k::labels] for k in range(labels)])
+
+
+def _converted(tokens: Array, count: int) -> Array:
+    """On one thread: starting one for each core takes twice as long as converting a block."""
+    header = f"%%MatrixMarket matrix array real general\n{count} 1\n".encode()
+    reader: Any = sys.modules[io.mmread.__module__]
+    threads, reader.PARALLELISM = getattr(reader, "PARALLELISM", 0), 1
+    try:
+        return io.mmread(BytesIO(header + tokens.data))
+    finally:
+        reader.PARALLELISM = threads
 
 
 @compiled
@@ -92,6 +103,12 @@ def _is_blank(code: int, delimiter: int) -> bool:
 
 
 @inlined
+def _is_digit(codes: Array, at: int) -> bool:
+    """An unsigned index spares the test for one that counts from the end."""
+    return _ZERO <= codes[np.uintp(at)] <= _NINE
+
+
+@inlined
 def _cell(codes: Array, at: int, delimiter: int) -> tuple[int, int, int]:
     """Its span, and the place of what follows it, or −1."""
     is_quoted = codes[at] == _QUOTE
@@ -99,6 +116,8 @@ def _cell(codes: Array, at: int, delimiter: int) -> tuple[int, int, int]:
     end = _QUOTE if is_quoted else delimiter
     while codes[at] != end and codes[at] != _NEWLINE and (end != _SPACE or codes[at] != _TAB):
         at += 1
+        while _is_digit(codes, at):
+            at += 1
     stop = at
     while stop > start and _is_blank(codes[stop - 1], delimiter):
         stop -= 1
@@ -115,20 +134,22 @@ def _cell(codes: Array, at: int, delimiter: int) -> tuple[int, int, int]:
 def _copy_number(codes: Array, start: int, stop: int, mark: int, tokens: Array, size: int) -> int:
     """Appends it and a line break to `tokens`, and returns their new size; or −1."""
     digits, has_mark, sign_place, has_exponent = 0, False, start, False
-    for at in range(start, stop):
+    at = start
+    while at < stop:
         code = codes[at]
-        if _ZERO <= code <= _NINE:
-            digits += 1
-        elif code == mark and not (has_mark or has_exponent):
+        if _is_digit(codes, at):
+            while _is_digit(codes, at):
+                tokens[np.uintp(size)] = codes[np.uintp(at)]
+                at, size, digits = at + 1, size + 1, digits + 1
+            continue
+        if code == mark and not (has_mark or has_exponent):
             has_mark, code = True, _POINT
         elif code | _LOWER_CASE in (_D, _E) and digits and not has_exponent:
             digits, sign_place, has_exponent, code = 0, at + 1, True, _E
-        elif at == sign_place and code == _PLUS:
-            continue
-        elif not (at == sign_place and code == _MINUS):
+        elif at != sign_place or code not in (_PLUS, _MINUS):
             return _copy_boolean(codes, start, stop, tokens, size) if at == start else -1
         tokens[size] = code
-        size += 1
+        at, size = at + 1, size + (code != _PLUS)
     tokens[size] = _NEWLINE
     return size + 1 if digits else -1
 

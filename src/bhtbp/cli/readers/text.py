@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import IO, NamedTuple
 
 MAX_BYTES = 2**28
-_FIRST_BLOCK, _BLOCK = 2**14, 2**20  # characters
+_FIRST_BLOCK, _BLOCK = 2**14, 2**18  # characters
 _INVISIBLE = {"\u00a0": " ", "\u202f": " ", "\ufeff": "", "\u200b": "", "\x1a": "", "\f": " "}
 
 
@@ -47,5 +47,6 @@ def _cleaned(text: str) -> str:
             raw = text.encode(errors="surrogateescape").removeprefix(codecs.BOM_UTF8)
             text = raw.decode("cp1252", errors="replace")
     for character, replacement in _INVISIBLE.items():
-        text = text.replace(character, replacement)
+        if character in text:  # far quicker than a replacement that finds nothing
+            text = text.replace(character, replacement)
     return text
