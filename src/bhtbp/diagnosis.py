@@ -20,8 +20,9 @@ _OUTLIER = 7.0  # deviations
 _DOUBTFUL_SHARE = 0.2  # expected wrong states, per detected nonzero
 _CROWDED = 0.55  # nonzeros, per measurement
 _UNSTEADY = 0.3  # of the estimate's norm
-_SPANNED = 0.45  # of what half of the support leaves of the other columns
+_SPANNED = 0.7  # of what half of the support leaves of the other columns
 _SHRUNK = 0.3  # of the estimate's norm
+_BRIEF = 2**30  # multiplications, which do not hold up Ctrl-C
 _TRY_AUTO = 'try method "auto"'
 _ROUNDING = 2e-6  # a residual below this share of z is a perfect fit
 
@@ -135,7 +136,7 @@ def refitted(problem: Problem, result: Result) -> str | None:
         return None
     unit, norms = root_mean_square(problem.z), _norms(problem)
     phi, z = problem.phi / norms.max(), problem.z / unit
-    fit = in_own_thread(lmmse, phi, z, result.support)
+    fit = _least_squares(phi, z, result.support)
     residual, assumed = z - phi @ fit, _noise_level(problem, result) / unit
     level = max(float(np.linalg.norm(residual)) / math.sqrt(m - found), _ROUNDING)
     bulk = float(np.quantile(np.abs(residual), 0.75)) / 1.15 * math.sqrt(m / (m - found))
@@ -171,7 +172,7 @@ def _unsteady(phi: Matrix, norms: Array, support: Array, fit: Array, level: floa
     (m, n), found, rng = phi.shape, np.flatnonzero(support), np.random.default_rng(0)
 
     def fitted(values: Array, chosen: Array) -> tuple[Array, float]:
-        x = in_own_thread(lmmse, phi, values, chosen)
+        x = _least_squares(phi, values, chosen)
         return x, float(np.linalg.norm(values - phi @ x)) ** 2
 
     echo = np.mean([np.sum(fitted(level * y, support)[0] ** 2) for y in rng.normal(size=(3, m))])
@@ -195,6 +196,12 @@ def _unsteady(phi: Matrix, norms: Array, support: Array, fit: Array, level: floa
             f"too: likely dependent rows, or {_TOO_HARD}; {_TRY_AUTO}"
         )
     return None
+
+
+def _least_squares(phi: Matrix, z: Array, support: Array) -> Array:
+    if z.size * int(support.sum()) ** 2 < _BRIEF:
+        return lmmse(phi, z, support)
+    return in_own_thread(lmmse, phi, z, support)
 
 
 def _are_uneven(gains: Array, n: int) -> bool:

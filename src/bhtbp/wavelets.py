@@ -61,6 +61,9 @@ class Wavelets:
     def __repr__(self) -> str:
         return f"Wavelets({self.shape}, {self.name!r}, {self.levels})"
 
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        return Wavelets, (self.shape, self.name, self.levels)  # a module cannot be pickled
+
     @cached_property
     def _operator(self) -> Operator:
         shape = math.prod(self.shape), int(self._starts[-1])

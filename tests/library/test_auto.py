@@ -227,3 +227,18 @@ def test_an_unsolvable_problem_is_not_passed_off_as_solved(fault):
         z = measured(phi, x * rng.normal(size=200), rng)
         with pytest.warns(RecoveryWarning, match="likely"):
             recover(phi[::-1] if fault == "wrong matrix" else phi, z)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_small_half_of_a_dense_signal_does_not_pass_for_noise(seed):
+    rng = np.random.default_rng(seed)
+    phi, x = rng.normal(size=(268, 256)), rng.laplace(size=256)
+    z = measured(phi, x, rng, snr_db=60)
+    least_squares = np.linalg.lstsq(phi, z)[0]
+    assert metrics.nmse(recover(phi, z).mean, x) < 2 * metrics.nmse(least_squares, x)
+
+
+def test_noise_through_an_orthogonal_matrix_is_not_taken_for_a_signal():
+    rng = np.random.default_rng(0)
+    with pytest.warns(RecoveryWarning, match="no sparser than noise|no nonzero stands out"):
+        recover(linalg.qr(rng.normal(size=(256, 256)))[0], rng.normal(size=256))

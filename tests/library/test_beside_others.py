@@ -57,7 +57,8 @@ def test_numpy_scipy_and_numba_are_enough_and_a_missing_package_is_named(tmp_pat
         import sys
         class Barrier:
             def find_spec(self, name, *_):
-                known = {"bhtbp", "numpy", "scipy", "numba", "llvmlite", *sys.stdlib_module_names}
+                known = {"bhtbp", "bhtbp_paper", "numpy", "scipy", "numba", "llvmlite"}
+                known |= sys.stdlib_module_names
                 if name.split(".")[0] not in known and not name.startswith("_"):
                     raise ModuleNotFoundError(f"No module named {name!r}", name=name)
         sys.meta_path.insert(0, Barrier())
@@ -82,6 +83,7 @@ def test_numpy_scipy_and_numba_are_enough_and_a_missing_package_is_named(tmp_pat
                 raise AssertionError(package)
     """
     run(program, only_those, cwd=tmp_path)
+    run("from bhtbp_paper.cli import main; assert main(['status']) == 1", only_those, cwd=tmp_path)
 
 
 def test_it_compiles_where_no_cache_can_be_written(tmp_path):

@@ -1,5 +1,6 @@
 """Operators, complex data and wavelets."""
 
+import pickle
 import runpy
 from pathlib import Path
 
@@ -108,3 +109,29 @@ def test_the_image_example(tmp_path, monkeypatch):
 def test_the_pooled_testing_example_finds_the_weak_carrier():
     names = runpy.run_path(EXAMPLES / "pooled_testing.py")
     assert metrics.exact_support(names["result"].support, names["loads"])
+
+
+def test_a_basis_can_be_sent_to_another_process():
+    basis, picture = Wavelets((12, 8), "haar", 2), np.repeat([3.0, 5.0], 48)
+    copy = pickle.loads(pickle.dumps(basis))
+    first, second = (recover(np.eye(96), picture, sigma_w=0.01, basis=b) for b in (basis, copy))
+    np.testing.assert_array_equal(first.x, second.x)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_band_of_one_coefficient_has_no_neighbours(seed):
+    picture = pywt.data.camera()[100:228:8, 200:328:8].ravel().astype(float)
+    rng, basis = np.random.default_rng(seed), Wavelets((16, 16), "haar", 4)
+    phi = rng.normal(size=(256, 256)) / 16
+    with np.errstate(invalid="raise"):
+        result = recover(phi, phi @ picture + rng.normal(size=256), basis=basis)
+    assert error_db(result.signal.ravel(), picture) < -22
+
+
+@pytest.mark.slow
+def test_a_picture_is_not_taken_for_a_support_that_fills_the_matrix():
+    picture = pywt.data.camera()[100:228:4, 200:328:4].ravel().astype(float)
+    rng = np.random.default_rng(1)
+    phi = rng.normal(size=(1024, 1024)) / 32
+    result = recover(phi, phi @ picture + rng.normal(size=1024), basis=Wavelets((32, 32)))
+    assert error_db(result.signal.ravel(), picture) < -25

@@ -45,12 +45,12 @@ def learn(
     lost in the noise. There the prior favours a gap, up to the paper's, which keeps noise peaks
     out of the support and costs a signal without a gap little. Above that the prior is flat.
     """
-    if found.size == 0 or not np.median(found) > 0:
+    if 2 * np.count_nonzero(found > 0) < max(found.size, 1):  # the median is zero
         return Gap(0.0, 1.0)
-    median = float(np.median(found))
-    candidates = np.linspace(0, median, _CANDIDATES + 1)
     if around:
         candidates = np.linspace(0.7 * around, 1.3 * around, _CANDIDATES)
+    else:
+        candidates = np.linspace(0, float(np.median(found)), _CANDIDATES + 1)
     score = _log_evidence(np.array([log_ratios(x_min) for x_min in candidates]), rate, refit)
     favoured = min(_VISIBLE * deviation, _USUAL_GAP * math.sqrt(np.mean(found**2)))
     prior, has_gap = np.minimum(candidates / favoured, 1.0) ** 8, candidates > 0

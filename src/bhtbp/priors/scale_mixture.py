@@ -174,14 +174,12 @@ class ScaleMixture:
             likelihoods.table, alone._weights, self.groups, np.log(self.variances)
         )
         own -= alone.location[self.groups]
-        around = np.log(self.neighbours.average(np.exp(_POWER * own)) + 1e-300) / _POWER
+        # Without neighbours the average is rounding, which may be negative.
+        around = np.log(np.fmax(self.neighbours.average(np.exp(_POWER * own)), 1e-300)) / _POWER
         around -= (np.bincount(self.groups, around) / np.bincount(self.groups))[self.groups]
-        places = np.rint((around - _LEVELS[0]) / (_LEVELS[1] - _LEVELS[0])).clip(
-            0, _LEVELS.size - 1
-        )
-        return replace(
-            self, neighbours=replace(self.neighbours, alone=alone, levels=places.astype(int))
-        )
+        # Compiled code indexes by these unchecked, so they must be in range even for NaN.
+        levels = np.searchsorted((_LEVELS[1:] + _LEVELS[:-1]) / 2, around)
+        return replace(self, neighbours=replace(self.neighbours, alone=alone, levels=levels))
 
     def _likelihoods(self, precision: Array, pull: Array) -> Likelihoods:
         cavities = np.atleast_2d(precision), np.atleast_2d(pull)

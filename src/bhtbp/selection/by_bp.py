@@ -22,6 +22,7 @@ _SWEEPS, _FEW_SWEEPS = 1000, 60
 _ALIKE = 0.7  # the cosine from which BP is too sure of its choice between two columns
 _DISTINCT = 6.0  # deviations
 _LOUD = 0.04  # the noise's share of z's power
+_CROWDED = 0.45  # nonzeros, per measurement
 _SMALL = 2**25  # multiplications in a round of EP
 _SAMPLE = 4096  # unknowns on which other priors are tried
 _CLEAR_GAIN = 15.0  # nats, from which a sparse prior with heavier tails is worth another engine
@@ -30,20 +31,17 @@ _OVERLAP_WORK = 2**32  # multiplications that may go into comparing columns
 
 
 def suits(task: Task) -> bool:
-    is_plain = task.parts == 1 and not task.nonnegative and not task.groups.any()
-    return task.design.is_explicit and is_plain and task.design.for_bp.coherence < _HOPELESS
+    return not task.nonnegative and not task.groups.any() and suits_matrix(task)
+
+
+def suits_matrix(task: Task) -> bool:
+    return task.design.is_explicit and task.parts == 1 and task.design.for_bp.coherence < _HOPELESS
 
 
 def solve(task: Task) -> tuple[Answer | None, bool]:
     """The answer, unless the messages diverge; and whether it needs no second opinion."""
     matrix = task.design.for_bp
-    sigma_w = None if task.noise_variance is None else math.sqrt(task.noise_variance)
-    problem = Problem(
-        matrix.edges, matrix.projected(task.z), task.q, task.sigma_x, task.x_min, sigma_w
-    )
-    sweeps = _SWEEPS if matrix.coherence < _INCOHERENT else _FEW_SWEEPS
-    learner = Learner.start(problem, task.budget.allows(sweeps))
-    learner.converge()
+    learner = _converged(task, _SWEEPS if matrix.coherence < _INCOHERENT else _FEW_SWEEPS)
     if learner.has_diverged:
         task.budget.spent += learner.sweeps
         return None, False
@@ -60,9 +58,8 @@ def solve(task: Task) -> tuple[Answer | None, bool]:
     task.budget.spent += learner.sweeps
     if answer is None:
         return None, False
-    if not (
-        learner.converged and prior_fits and _agrees_with_least_squares(task, learner, answer.x)
-    ):
+    is_suited = learner.converged and prior_fits and matrix.coherence < _INCOHERENT
+    if not (is_suited and _agrees_with_least_squares(task, learner, answer.x)):
         return answer, False
     own, others, cosines = _look_alikes(task, answer.x)
     apart = np.abs(answer.x[own]) * np.sqrt(task.design.energies[own] * (1 - cosines**2))
@@ -71,6 +68,35 @@ def solve(task: Task) -> tuple[Answer | None, bool]:
         doubt = f"columns {pair} (from 0) are too nearly parallel to be told apart; merge them"
         answer = replace(answer, doubt=doubt)
     return answer, own.size == 0
+
+
+def quick_estimate(task: Task) -> Array:
+    """After a few sweeps, and all zeros if they diverge."""
+    learner = _converged(task, _FEW_SWEEPS)
+    task.budget.spent += learner.sweeps
+    if learner.has_diverged:
+        return np.zeros(task.groups.size)
+    return learner.messages.mean * (learner.messages.probability > 0.5)
+
+
+def is_unlike_noise(squares: Array, deviations: float) -> bool:
+    """Whether the values with these squares have more kurtosis than Gaussian ones, by that many
+    deviations. In a very large sample a negligible kurtosis can be significant, hence the floor."""
+    if not squares.any():
+        return False
+    kurtosis = np.mean(squares**2) / (np.mean(squares) ** 2 + 1e-300) - 3
+    return bool(kurtosis > deviations * max(math.sqrt(24 / squares.size), 0.1))
+
+
+def _converged(task: Task, sweeps: int) -> Learner:
+    matrix = task.design.for_bp
+    sigma_w = None if task.noise_variance is None else math.sqrt(task.noise_variance)
+    problem = Problem(
+        matrix.edges, matrix.projected(task.z), task.q, task.sigma_x, task.x_min, sigma_w
+    )
+    learner = Learner.start(problem, task.budget.allows(sweeps))
+    learner.converge()
+    return learner
 
 
 def _with_dented_slab(task: Task, learner: Learner, learns_gap: bool) -> Answer | None:
@@ -104,9 +130,7 @@ def _other_priors(task: Task, learner: Learner) -> dict[str, Fit]:
     ):
         return {}
     # A few strong values can leave all the others to pass for noise, but not for Gaussian noise.
-    kurtosis = np.mean(rest**2) / (np.mean(rest) ** 2 + 1e-300) - 3
-    deviations = 4 if found.size > 0.05 * task.z.size else 1.3
-    has_hidden_values = kurtosis > max(deviations * math.sqrt(24 / rest.size), 0.1 * deviations)
+    has_hidden_values = is_unlike_noise(rest, 4 if found.size > 0.05 * task.z.size else 1.3)
     has_heavy_tail = np.mean(found**2) > 2.5 * np.median(found) ** 2
     expected_pairs = found.size**2 / detected.size
     pairs = np.count_nonzero(detected[1:] & detected[:-1])
@@ -140,6 +164,9 @@ def _agrees_with_least_squares(task: Task, learner: Learner, x: Array) -> bool:
     support, (m, n) = x != 0, task.design.shape
     spare_rows = m - int(support.sum())
     if spare_rows < 0.25 * m and m < n:
+        return False
+    # So many columns fit the larger half of any signal, and the rest then passes for noise.
+    if support.sum() > _CROWDED * m and task.noise_variance is None and noise > LOWEST_NOISE:
         return False
     # In a small problem, no statistic can show that a loud noise is not the rest of the signal.
     is_loud = noise > _LOUD * np.mean(matrix.projected(task.z) ** 2)

@@ -24,8 +24,11 @@ _WORK = 1.6e12  # multiplications for all rounds of one prior, if that allows at
 _SEARCH_WORK = 1e11
 _STEPS = 60
 _RULED_OUT = 8.0  # nats
-_BENEFIT_OF_DOUBT = (
-    0.15  # nats for each nonzero: a tail that is lost in the noise earns no evidence
+_BENEFIT_OF_DOUBT = 0.15  # nats for each nonzero: a tail lost in the noise earns no evidence
+_LOOSEST_FIT = 4.0  # noise variances
+_MANY_SUPPORTS = (
+    "very many supports explain z about equally well: likely a signal that is not sparse, or too "
+    "few measurements; try a sparser basis, or more measurements"
 )
 
 
@@ -144,7 +147,16 @@ def _sparse_answer(task: Task, data: Measured, best: Support) -> tuple[Answer, f
     answer = readout.sparse_answer(
         task, ENGINE, posterior, support, best.noise_variance, True, x_min
     )
+    if evidence > best.score + _RULED_OUT and not _mean_fits(data, answer):
+        # The moves from this support are far from independent, so their sums say nothing.
+        return replace(answer, doubt=_MANY_SUPPORTS), best.score
     return answer, evidence
+
+
+def _mean_fits(data: Measured, answer: Answer) -> bool:
+    """A true posterior mean fits z at least as well as the signal does."""
+    residual = data.z - data.space.unit_columns @ (answer.mean * data.space.norms)
+    return bool(np.mean(np.abs(residual) ** 2) < _LOOSEST_FIT * answer.noise_variance)
 
 
 def _is_plainly_sparse(task: Task, best: Support, outcome: Outcome) -> bool:

@@ -10,7 +10,7 @@ from bhtbp.selection.task import COMPRESSIBLE, Answer, Task
 
 _TOO_HARD = "too few measurements for this signal, or too much noise"
 _TRY = "try more measurements, a sparser basis, or telling it what you know (sigma_w, nonnegative)"
-_UNCERTAIN = 0.06  # the posterior's variance, as a share of its energy
+_UNCERTAIN = 0.04  # the posterior's variance, as a share of its energy
 _AMBIGUOUS = 0.02  # the part of that which comes from doubt about the support
 _RIVAL = 0.15  # the squared error, as a share, that a rival prior may expect
 _MISFIT = 1.5  # times a given noise level, plus sampling error
@@ -30,7 +30,7 @@ def doubt(task: Task, answer: Answer) -> str | None:
             f"{_TOO_HARD}; check that z was measured by phi"
         )
     residual = np.abs(task.z - task.design.operator.forward(answer.fit))
-    checks = (_misfit, _unexplained, _outliers, _uncertainty)
+    checks = (_misfit, _unexplained, _outliers, _uncertainty, _like_noise)
     return next(filter(None, (check(task, answer, residual) for check in checks)), None)
 
 
@@ -115,4 +115,19 @@ def _uncertainty(task: Task, answer: Answer, residual: Array) -> str | None:
     return (
         f"the estimate is uncertain, with an expected error of {math.sqrt(share):.0%} of the "
         f"signal: likely {cause}; {_TRY}"
+    )
+
+
+def _like_noise(task: Task, answer: Answer, residual: Array) -> str | None:
+    """A square matrix fits any z, and through an orthogonal one noise is a Gaussian signal."""
+    has_spare_rows = task.z.size > task.design.rank + 2
+    if answer.prior != COMPRESSIBLE or task.noise_variance is not None or has_spare_rows:
+        return None
+    powers = np.abs(answer.mean) ** 2 * task.design.energies
+    gaussian = 1 + 2 / task.parts  # kurtosis
+    if np.mean(powers**2) > (gaussian + 3 * math.sqrt(24 / powers.size)) * np.mean(powers) ** 2:
+        return None
+    return (
+        "the estimate is no sparser than noise, and no spare measurement tells the two apart: "
+        "likely the wrong matrix, or a signal that is not sparse; try giving sigma_w, or a basis"
     )

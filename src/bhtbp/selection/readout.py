@@ -86,8 +86,7 @@ def sparse_answer(
     x_min: float,
 ) -> Answer:
     """LMMSE on the support. The prior's parameters are the moments of the nonzeros."""
-    count = max(float(posterior.probability.sum()), 1e-300)
-    power = float(np.sum(posterior.mean**2 + posterior.variance)) / count
+    count, power = nonzero_moments(posterior)
     x = estimate(
         task,
         support,
@@ -96,6 +95,12 @@ def sparse_answer(
     )
     learned = min(count / support.size, 1.0), math.sqrt(power), x_min
     return Answer(engine, SPARSE, posterior, x != 0, x, noise_variance, converged, *learned)
+
+
+def nonzero_moments(posterior: Posterior) -> tuple[float, float]:
+    """The expected number of nonzeros, and their mean power."""
+    count = max(float(posterior.probability.sum()), 1e-300)
+    return count, float(np.sum(posterior.mean**2 + posterior.variance)) / count
 
 
 def estimate(task: Task, support: Array, ridge: float, posterior: Posterior) -> Array:

@@ -10,11 +10,15 @@ from bhtbp.problem import Array
 
 _ATTEMPTS = 3  # single moves that may fail before a climb ends
 _CLUSTER_ROUNDS = 5
+_CROWDED_STEPS = 4
+_FEW = 40  # nonzeros, whose moves cost next to nothing
 
 
 def climb(support: Support, steps: int) -> Support:
     """By at most `steps` moves, in each of which unknowns join, leave, or take another's place."""
-    for _ in range(steps):
+    for done in range(steps):
+        if done >= _CROWDED_STEPS and _is_crowded(support):
+            break
         better = _first_better(support, _single_moves(support))
         if better is None:
             break
@@ -24,12 +28,17 @@ def climb(support: Support, steps: int) -> Support:
 
 def untangle(support: Support, steps: int) -> Support:
     """Give each cluster its likeliest subset, and climb on from there."""
-    for _ in range(_CLUSTER_ROUNDS):
+    for _ in range(1 if _is_crowded(support) else _CLUSTER_ROUNDS):
         better = _first_better(support, _cluster_moves(support))
         if better is None:
             break
         support = climb(better, steps)
     return support
+
+
+def _is_crowded(support: Support) -> bool:
+    """With so few measurements to spare, moves are dear and mostly fit the noise."""
+    return support.active.size > max(support.spare_rows / 1.5, _FEW)
 
 
 def _first_better(support: Support, proposals: Iterator[Array]) -> Support | None:
