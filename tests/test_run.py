@@ -1,0 +1,78 @@
+"""./run picks its Python, and says so. A stand-in for uv knows which versions the machine has."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+UV = """#!/usr/bin/env bash
+here=$(dirname "$0")
+case "$1 $2" in
+"python find")
+    for version in $(cat "$here/installed"); do
+        case "${!#} $version" in
+        "$version $version" | ">=3.12,<3.14 3.1"[23]) echo "$here/python$version"; exit ;;
+        esac
+    done
+    exit 2 ;;
+"python install") [ -n "$ONLINE" ] && echo "${!#}" >>"$here/installed" ;;
+*) mkdir "$UV_PROJECT_ENVIRONMENT"; echo "$@" >"$here/synced" ;;
+esac
+"""
+
+
+@pytest.fixture
+def checkout(tmp_path):
+    for name in ("run", "uv.lock", "pyproject.toml"):
+        shutil.copy(ROOT / name, tmp_path)
+    return tmp_path
+
+
+def run(checkout, **variables):
+    environment = {k: v for k, v in os.environ.items() if k != "UV_PYTHON"} | variables
+    return subprocess.run(
+        [checkout / "run", "true"], env=environment, capture_output=True, text=True
+    )
+
+
+@pytest.mark.parametrize(
+    ("installed", "online", "chosen"),
+    [
+        ("3.14 3.13 3.11", "", "3.11"),
+        ("3.14", "yes", "3.11"),
+        ("3.14 3.13", "", "3.13"),
+        ("3.15 3.10", "", None),
+    ],
+)
+def test_the_published_python_is_preferred(checkout, installed, online, chosen):
+    version = re.search("uv_version=(.*)", (ROOT / "run").read_text())[1]
+    tools = checkout / f".tools/uv-{version}/bin"
+    tools.mkdir(parents=True)
+    (tools / "installed").write_text(installed + "\n")
+    scripts = {f"python{own}": f"#!/bin/sh\necho {own}" for own in ("3.11", "3.13")}
+    for name, script in (scripts | {"uv": UV}).items():
+        (tools / name).write_text(script)
+        (tools / name).chmod(0o755)
+
+    done = run(checkout, ONLINE=online)
+    if chosen is None:
+        assert done.returncode
+        assert "from 3.11 to 3.13" in done.stderr.splitlines()[-1]
+    else:
+        assert f"python{chosen} " in (tools / "synced").read_text()
+        assert ("while the published results are from 3.11" in done.stderr) == (chosen != "3.11")
+        assert not run(checkout).stderr  # it is built once
+
+
+@pytest.mark.slow
+def test_it_builds_whatever_pip_is_set_to(checkout):
+    for name in ("src", "config", "profiles", "workflow", "Snakefile", "README.md"):
+        (checkout / name).symlink_to(ROOT / name)
+    path = f"{Path(sys.base_prefix, 'bin')}{os.pathsep}{os.defpath}"
+    done = run(checkout, PIP_USER="1", PIP_REQUIRE_VIRTUALENV="1", PATH=path)
+    assert done.returncode == 0, done.stderr
