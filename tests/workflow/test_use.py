@@ -70,7 +70,7 @@ def test_labels_stay_text(project):
     table = project.root / folder / "table1_algorithms"
     assert pd.read_csv(table.with_suffix(".csv"))["algorithm"][0] == f"'{label}"
     assert r"=\_a \$(touch owned)" in table.with_suffix(".tex").read_text()
-    assert r"5\% \& \textless{}i" in table.with_suffix(".tex").read_text()
+    assert r"5\% \& $<$i$>$" in table.with_suffix(".tex").read_text()
     assert r"\<i\>\|" in table.with_suffix(".md").read_text()
     if shutil.which("pdftotext"):
         assert label in project.call(["pdftotext", f"{folder}/one.pdf", "-"])

@@ -36,7 +36,7 @@ for target in FIGURES if WIRING.is_planner else []:
             f"publish_{target}"
         input:
             artifacts=lambda wildcards, target=target: WIRING.run.artifacts(target),
-            used_figures=ancient(WIRING.used_files(target)),
+            used_figures=lambda wildcards, target=target: WIRING.used_files(target),
         output:
             [update(file) for file in WIRING.files(target)],
         log:

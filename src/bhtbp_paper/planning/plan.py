@@ -78,10 +78,10 @@ class Plan:
             scores = next(scores for name, scores in stored if name == lacking[0])
             problem = f"{', '.join(lacking)} stores no {metric!r}"
             # The first release left such solvers out of the entropy's panels, and that still works.
-            if metric == "entropy" and any(metric in scores for _, scores in stored):
-                self.notices[target] = f"{key}: {problem}, and is left out of that metric"
-            else:
+            if metric != "entropy" or not any(metric in scores for _, scores in stored):
                 raise ConfigError(key, f"{problem}; it has {', '.join(scores)}")
+            if self.config.figures[target].plot == "sweep.draw":
+                self.notices[target] = f"{key}: {problem}, and is left out of that metric"
 
     def _check_plot(self, target: str) -> None:
         figure, key = self.config.figures[target], f"figures.{target}"

@@ -1,1 +1,1 @@
-"""What a user starts: a Snakemake run, a redraw, a check or a clean-up."""
+"""What a user starts: a Snakemake run, a redraw or a clean-up."""

@@ -110,7 +110,7 @@ class Console(logging.Handler):
         if rule == "publish":
             self._published.append(name)
         self._done += self._seconds[number]
-        share = self._done / sum(self._seconds.values())
+        share = min(self._done / sum(self._seconds.values()), 1.0)
         left = (time.monotonic() - (self._started or 0.0)) * (1 - share) / share
         self._show(number, f"{int(100 * share + 1e-6):3}% done, {_duration(left)} left")
 

@@ -92,15 +92,18 @@ class Run:
         paths = [str(path) for path in self.damaged if path.is_dir()]
         for target in self.targets:
             paths += self.markers(target)
-            entry, made = self.published.figures.get(target), self.artifacts(target)
-            if (
-                entry is None
-                or entry.key != Path(made[-1]).name
-                or entry.altered(self.figures_dir)
-                or not all(Path(path).exists() for path in made)
-            ):
+            if not self.is_published(target):
                 paths.append(published_files(self.config, target)[0])
         return paths
+
+    def is_published(self, target: str) -> bool:
+        entry, made = self.published.figures.get(target), self.artifacts(target)
+        return (
+            entry is not None
+            and entry.key == Path(made[-1]).name
+            and not entry.altered(self.figures_dir)
+            and all(Path(path).exists() for path in made)
+        )
 
     def job_path(self, rule: str, name: str) -> Path:
         """`name` is a trial job's, or else a target."""

@@ -8,6 +8,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from snakemake.io import ancient
+
 from bhtbp_paper.base import machine
 from bhtbp_paper.base.errors import UserError
 from bhtbp_paper.config import loading
@@ -53,13 +55,20 @@ class Wiring:
             self._workflow.dag.forcefiles.update(run.outdated())
         return run
 
+    @cached_property
+    def _forced(self) -> list[str]:
+        return self._figures(self._workflow.dag_settings.forcerun)
+
     def files(self, *targets: str) -> list[str]:
         return [file for target in targets for file in published_files(self.config, target)]
 
     def used_files(self, target: str) -> list[str]:
         """One of each figure whose results this one shows, which is therefore published first."""
         uses = self.config.figures[target].uses
-        return [self.files(other)[0] for other in uses if not self.config.figures[other].uses]
+        files = [self.files(other)[0] for other in uses if not self.config.figures[other].uses]
+        # Their times mean nothing, but Snakemake skips a forced job whose ancient input is remade.
+        is_due = target in self._forced or not self.run.is_published(target)
+        return files if is_due else [ancient(file) for file in files]
 
     def job(self, rule: str, wildcards: Any, target: str | None = None) -> str:
         name = target or job_name(wildcards)
