@@ -100,7 +100,7 @@ solvers:
      line: dotted}
 
   auto:
-    {code: bhtbp.solvers.auto, told: [], seconds: 0.01,
+    {code: bhtbp.solvers.auto, told: [], seconds: 0.15,
      label: auto (told nothing), color: "#882255", marker: "*"}
   omp:
     {code: bhtbp_paper.trials.rivals.omp, seconds: 0.02,
@@ -142,7 +142,8 @@ solvers:
 groups:
   beyond: [beyond_plane, beyond_time, beyond_families, beyond_image]
 
-# Each key is a target. A sweep runs every combination of its values. Trial counts are all chosen.
+# Each key is a target. A sweep runs every combination of its values. Trial counts are all chosen:
+# a pilot on seed 1 gave more to the points whose verdict it left open, which name their claims.
 # Edge growth costs more than a decode, so a setting's trials share `matrices` draws.
 figures:
   fig01:
@@ -182,21 +183,21 @@ figures:
     caption: >-
       Mean posterior entropy and success rate against M/N, without noise. The dotted lines are the
       paper's criterion for the threshold, and 90% success.
-    trials: 50
-    matrices: 10
+    trials: 60
+    matrices: 30
     metrics: [entropy, success]
     sweeps:
       - &entropy-sweep
         solvers: [bht-bp]
-        variant: [paper, released]
+        variant: [paper, released, literal]
         n: [512, 1024]    # stated, as are L, q, N_d and the absence of noise
         column_weight: 4
         q: [0.05, 0.1]
         snr_db: null
         rate: {from: 0.075, to: 0.7, step: 0.025}  # inferred from Table II
-      - &long-entropy-sweep {<<: *entropy-sweep, n: 4096, column_weight: 5}
-      - {<<: *entropy-sweep, variant: literal, trials: 30}
-      - {<<: *long-entropy-sweep, variant: literal, trials: 30}
+      - {<<: *entropy-sweep, n: 4096, column_weight: 5, trials: 30}
+      - {<<: *entropy-sweep, n: 4096, column_weight: 5, variant: paper}
+      - {<<: *entropy-sweep, n: 512, trials: 150}  # claim 7
 
   fig06:
     name: fig06_success
@@ -204,22 +205,35 @@ figures:
     caption: >-
       Success rate of exact support detection against SNR, in one colour for each x_min, with the
       Φ = I bound as printed. Beneath is the SNR that the test gains over CS-BP.
-    trials: 200
+    trials: 100
     matrices: 20
     metrics: [success]
     sweeps:               # inferred: the panels; chosen: x_min, and SNRs that span each rise
       - &q05 {solvers: [bht-bp, cs-bp], variant: [paper, released], rate: [0.25, 0.375, 0.5],
               q: 0.05, x_min: 1.25, snr_db: [12, 14, 16, 18, 20, 22, 24, 26, 30, 40, 50]}
       - &q10 {<<: *q05, rate: [0.375, 0.5], q: 0.1, snr_db: [16, 18, 20, 22, 24, 26, 28, 30, 40, 50]}
-      - {<<: *q05, x_min: 2.5, snr_db: [8, 10, 12, 14, 16, 18, 20, 24, 50]}
-      - {<<: *q10, x_min: 2.5, snr_db: [14, 16, 18, 20, 22, 24, 50]}
-      - {<<: *q05, x_min: 0.625, snr_db: [18, 20, 22, 24, 26, 28, 30, 34, 50]}
-      - {<<: *q10, x_min: 0.625, snr_db: [22, 24, 26, 28, 30, 32, 34, 50]}
-      - {<<: *q05, x_min: 0, snr_db: [20, 30, 40, 50]}
-      - {<<: *q10, x_min: 0, snr_db: [30, 40, 50]}
+      - &wide-q05 {<<: *q05, x_min: 2.5, snr_db: [8, 10, 12, 14, 16, 18, 20, 24, 30, 40, 50]}
+      - &wide-q10 {<<: *q10, x_min: 2.5, snr_db: [14, 16, 18, 20, 22, 24, 30, 40, 50]}
+      - &narrow-q05 {<<: *q05, x_min: 0.625, snr_db: [18, 20, 22, 24, 26, 28, 30, 34, 40, 50]}
+      - &narrow-q10 {<<: *q10, x_min: 0.625, snr_db: [22, 24, 26, 28, 30, 32, 34, 40, 50]}
+      - &gapless-q05 {<<: *q05, x_min: 0, snr_db: [20, 30, 40, 50]}
+      - &gapless-q10 {<<: *q10, x_min: 0, snr_db: [30, 40, 50]}
       # At the threshold the rise is slow, and trials cost the most.
-      - {<<: *q10, rate: 0.25, x_min: [0, 0.625, 1.25, 2.5], snr_db: [20, 30, 40, 50]}
+      - &threshold {<<: *q10, rate: 0.25, x_min: [0, 0.625, 1.25, 2.5], snr_db: [20, 30, 40, 50]}
+      # The main drawing has 200 trials at every point.
+      - {<<: *wide-q05, variant: paper, trials: 200}
+      - {<<: *wide-q10, variant: paper, trials: 200}
+      - {<<: *narrow-q05, variant: paper, trials: 200}
+      - {<<: *narrow-q10, variant: paper, trials: 200}
+      - {<<: *gapless-q05, variant: paper, trials: 200}
+      - {<<: *gapless-q10, variant: paper, trials: 200}
+      - {<<: *threshold, variant: paper, trials: 200}
       - {<<: *q05, variant: literal, rate: 0.25}
+      - {<<: *q05, trials: 200}                            # claims 9 and 12
+      - {<<: *q10, trials: 200}
+      - {<<: *q05, snr_db: 50, trials: 400}                # claims 8 and 10
+      - {<<: *q10, snr_db: 50, trials: 400}
+      - {<<: *q05, snr_db: 50, rate: 0.25, trials: 3000}
 
   fig07:
     name: fig07_posterior
@@ -254,6 +268,13 @@ figures:
       - {<<: *mse-sweep, rate: 0.5, q: 0.1}
       - {<<: *mse-sweep, solvers: [cs-bp-mean], rate: 0.5}
       - {<<: *mse-sweep, solvers: [bht-bp, cs-bp, oracle], variant: literal, rate: 0.25}
+      # Claims 15 to 17: at high SNR a few failures in a thousand make up most of a mean.
+      - &rare-failures
+        {<<: *mse-sweep, solvers: [bht-bp, cs-bp, oracle], snr_db: [35, 40, 45], trials: 500}
+      - {<<: *rare-failures, rate: 0.5, q: 0.1}
+      - {<<: *rare-failures, snr_db: 50, trials: 2000}
+      - {<<: *rare-failures, snr_db: 50, trials: 2000, rate: 0.5, q: 0.1}
+      - {<<: *rare-failures, snr_db: 50, trials: 6000, rate: 0.375}
 
   fig09:
     name: fig09_mse_below
@@ -265,7 +286,10 @@ figures:
     sweeps:               # stated
       - &below
         {<<: *mse-sweep, rate: [0.25, 0.375], q: 0.1,
-         solvers: [bht-bp, cs-bp, bcs, suprem, l1-ds, l1-ds-refit, oracle, oracle-formula]}
+         solvers: [bht-bp, cs-bp, bcs, suprem, oracle, oracle-formula]}
+      - {<<: *below, solvers: [l1-ds, l1-ds-refit], trials: 60}  # ten times as dear as the others
+      - {<<: *below, solvers: [l1-ds, l1-ds-refit], variant: paper}
+      - {<<: *below, solvers: [bcs, oracle], rate: 0.25, snr_db: 50, trials: 2000}  # claim 22
 
   fig10:
     name: fig10_samples
@@ -324,7 +348,9 @@ figures:
     plot: states.draw
     caption: >-
       The share of unknowns whose state is wrong, which the hypothesis test is designed to
-      minimise, beside the limit for an unknown whose neighbours are all known.
+      minimise, beside the limit for an unknown whose neighbours are all known. That limit is for
+      the text's signals. The authors' code raises small values to x_min, where they are harder to
+      detect.
     trials: 200
     matrices: 20
     metrics: [misses, false_alarms]
@@ -336,6 +362,7 @@ figures:
     plot: priors.draw
     caption: >-
       What a prior that matches the nonzeros gains over the paper's, for three kinds of signal.
+      Some Laplace nonzeros are always lost in the noise, so their support is never exact.
     trials: 60
     matrices: 20
     metrics: [success, nmse]
@@ -364,8 +391,8 @@ figures:
         column_weight: 4
         snr_db: null
         rate: {from: 0.1, to: 0.35, step: 0.025}
-        trials: 100
-        matrices: 10
+        trials: 60
+        matrices: 30
 
   readings:
     name: extra_readings
@@ -373,7 +400,7 @@ figures:
     caption: >-
       Figure 5 under two other readings of the paper: nonzeros that lie on the grid, and plain
       random columns. This target also holds the other trials that the sensitivity table needs.
-    trials: 100
+    trials: 60
     matrices: 20
     metrics: [entropy, success]
     sweeps:
@@ -381,9 +408,10 @@ figures:
         {<<: *entropy-sweep, variant: [paper-on-grid, released-on-grid, literal-on-grid],
          trials: 30, matrices: 10}
       - {<<: *on-grid, n: 4096, column_weight: 5}
-      - &random-columns {<<: *entropy-sweep, matrix: random, trials: 30, matrices: 10}
+      - &random-columns
+        {<<: *entropy-sweep, variant: [paper, released], matrix: random, trials: 30, matrices: 10}
       - {<<: *random-columns, n: 4096, column_weight: 5}
-      - {<<: *q05, matrix: random, q: [0.05, 0.1], snr_db: 50}
+      - {<<: *q05, matrix: random, q: [0.05, 0.1], snr_db: 50, trials: 200}
       - {<<: *mse-sweep, matrix: random, solvers: &on-ldpc [bht-bp, cs-bp, bcs, oracle]}
       - {<<: *mse-sweep, matrix: random, solvers: *on-ldpc, rate: 0.5, q: 0.1}
       - {<<: *below, matrix: random, solvers: *on-ldpc}
@@ -415,6 +443,8 @@ figures:
       - {<<: *wrapping, rate: 0.3, q: 0.1, snr_db: [24, 26, 28, 30],
          solvers: [bht-bp-inner, bht-bp-linear-inner]}
       - {<<: *wrapping, rate: 0.5, q: 0.1}
+      - {<<: *wrapping, trials: 300}  # claim 5
+      - {<<: *wrapping, rate: 0.3, q: 0.1, snr_db: [24, 26, 28, 30], trials: 500}
 
   beyond_plane:
     name: beyond_plane
@@ -422,7 +452,7 @@ figures:
     caption: >-
       Success rate over the (M/N, q) plane at 30 dB. "auto" is told nothing; the others are told
       the true model.
-    trials: 40
+    trials: 30
     matrices: 10
     metrics: [success]
     sweeps:
@@ -479,7 +509,8 @@ figures:
     plot: imaging.draw
     caption: >-
       PyWavelets' three pictures at 256 × 256 from a quarter as many measurements, in the db4 basis.
-      Only the blur keeps all of its measurements. The first trial is shown.
+      Only the blur keeps all of its measurements. The first trial is shown, and with so few trials
+      an interval is just their range. FISTA's time is for all six penalties.
     trials: 3
     metrics: [nmse]
     timed: true

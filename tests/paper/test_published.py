@@ -22,12 +22,17 @@ ROOT = Path(__file__).parents[2]
 FIGURES = ROOT / "figures"
 
 
-def test_published_files_are_those_of_the_manifest():
-    for entry in manifest.read(FIGURES).figures.values():
-        assert entry.files
-        assert entry.config
+def test_all_that_is_published_is_from_the_default_config():
+    published, config = manifest.read(FIGURES), loading.load([])
+    assert published.figures.keys() == config.figures.keys()
+    for target, entry in published.figures.items():
+        assert entry.seed == config.seed
+        assert resolve(published.config_of(target)).figures[target] == config.figures[target]
         assert not entry.altered(FIGURES)
         assert not entry.outdated
+    listed = {name for entry in published.figures.values() for name in entry.files}
+    found = {str(path.relative_to(FIGURES)) for path in FIGURES.rglob("[!.]*.*")}
+    assert found == listed | {"manifest.json"}
 
 
 def test_the_readme_example_runs_as_written(tmp_path, monkeypatch):
@@ -40,18 +45,20 @@ def test_the_readme_example_runs_as_written(tmp_path, monkeypatch):
     np.testing.assert_allclose(pd.read_csv("x.csv")["estimate"], names["result"].x)
 
 
-def test_what_format_1_stored_still_opens():
-    stored = ROOT / "tests/stored/1"
+@pytest.mark.parametrize("version", range(1, manifest.FORMAT + 1))
+def test_what_each_format_stored_still_opens(version):
+    stored = ROOT / f"tests/stored/{version}"
     written = json.loads((stored / "manifest.json").read_text())
     opened = manifest.read(stored)
-    assert written["figures"]["old"].items() <= vars(opened.figures["old"]).items()
+    assert written["format"] == version
+    entry = json.loads(json.dumps(vars(opened.figures["old"])))
+    assert written["figures"]["old"].items() <= entry.items()
     assert Plan(resolve(opened.config_of("old"))).points["old"]
     assert Plan(loading.load([stored / "config.yaml"])).points["old"]
 
-    (folder,) = (stored / "sampled").iterdir()
-    records = TaskFolder(folder).records()
-    (point,) = select(
-        Results({"old": Dataset("old", 5.0, "prior")}, [stored]).points("old"), metric="nmse"
-    )["value"]
-    errors = [records[trial]["bht-bp"]["scores"]["nmse"] for trial in range(2)]
-    assert np.mean(errors) == pytest.approx(point, rel=1e-5)
+    errors = [
+        np.mean([TaskFolder(folder).records()[t]["bht-bp"]["scores"]["nmse"] for t in range(2)])
+        for folder in (stored / "sampled").iterdir()
+    ]
+    points = Results({"old": Dataset("old", 5.0, "prior")}, [stored]).points("old")
+    assert sorted(errors) == pytest.approx(sorted(select(points, metric="nmse")["value"]), rel=1e-5)

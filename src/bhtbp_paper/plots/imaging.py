@@ -35,7 +35,9 @@ def draw(page: Page) -> None:
             estimate = image.stored(entries, n).reshape(math.isqrt(n), -1)
             level = select(levels, solver=solver, signal=case)["value"].mean()
             image.show(left, estimate, page.label(solver).split(",")[0])
-            errors = image.show_error(right, estimate - truths[case], f"Error: {level:.1f} dB", 2)
+            errors = image.show_error(
+                right, estimate - truths[case], f"Its error\nPSNR {level:.1f} dB", 2
+            )
         for panel in axes:
             panel.set_axis_off()
         row.colorbar(errors, ax=axes, shrink=0.8, pad=0.01, fraction=0.02, label="Grey levels")

@@ -68,6 +68,12 @@ class Facts:
         _, tables = evidence.paired(target, [first, second], "success", "snr_db", "", **where)
         return evidence.of_means(lambda a, b: (a - b).mean(axis=1), *tables)
 
+    def time_ratio(self, target: str, first: str, second: str, **where: Any) -> Estimate:
+        """One solver's median time over another's."""
+        evidence = Evidence(self._results, "paper")
+        times = (evidence.point(target, solver, "seconds", **where) for solver in (first, second))
+        return evidence.of_medians(np.divide, *times)
+
     def threshold(self, variant: str, q: float) -> Estimate:
         """The M/N from which 90% of noiseless trials succeed, at N = 1024."""
         return measures.success_threshold(self._rows("fig05", {"variant": variant, "q": q}))

@@ -18,6 +18,7 @@ from bhtbp_paper.plots.page import Page
 from bhtbp_paper.report.facts import Facts
 
 _WIDTH = 100
+_COUNTS = ("none", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine")
 
 
 def write(page: Page) -> None:
@@ -35,6 +36,8 @@ def write(page: Page) -> None:
         "plain": lambda name, axis: text.markdown(names.plain(axis, name)),
         "literal": text.markdown,
         "listed": _listed,
+        "counted": lambda count: _COUNTS[count] if count < len(_COUNTS) else count,
+        "negated": lambda estimate: (-estimate.value, -estimate.high, -estimate.low),
     }
     environment.globals |= {
         "facts": Facts(page.results),
