@@ -13,7 +13,7 @@ LAYERS = {
     "lmmse metrics priors theory engines selection "
     "solvers diagnosis parameters methods api estimator cli",
     "bhtbp_paper": "base config store trials analysis planning claims plots report worker "
-    "workflow cli",
+    "workflow verification cli",
 }
 ORDER = [f"{package}.{layer}" for package, layers in LAYERS.items() for layer in layers.split()]
 
@@ -50,3 +50,4 @@ def test_requirements_match_the_lock_file():
     locked = {(p["name"], p["version"]) for p in packages if p["name"] != "bhtbp"}
     pinned = re.findall(r"^([\w.-]+)==(\S+)", (ROOT / "requirements.txt").read_text(), re.MULTILINE)
     assert set(pinned) == locked
+    assert len(dict(locked)) == len(locked)  # the same versions with every Python

@@ -1,7 +1,9 @@
 """The `bhtbp-paper` command."""
 
 import argparse
+import contextlib
 import os
+import random
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -36,6 +38,14 @@ def _parser() -> argparse.ArgumentParser:
     redraw = commands.add_parser("redraw", help="redraw figures and verdicts from published CSVs")
     redraw.add_argument("figures_dir", nargs="?", type=Path, default=Path("figures"))
 
+    verify = commands.add_parser("verify", help="recompute a sample of the published trials")
+    verify.add_argument("targets", nargs="*", metavar="TARGET", help="by default, all")
+    verify.add_argument("--figures-dir", type=Path, default=Path("figures"))
+    verify.add_argument("--seed", type=int, help="of the sample; by default, a new one each time")
+    verify.add_argument(
+        "--seconds", type=_positive, default=2.0, help="of trials for each figure (default: 2)"
+    )
+
     restore = commands.add_parser("restore", help="publish again what a run has replaced")
     restore.add_argument("folder", type=Path, help="as that run named it")
     restore.add_argument("figures_dir", nargs="?", type=Path, default=Path("figures"))
@@ -45,6 +55,13 @@ def _parser() -> argparse.ArgumentParser:
     replay.add_argument("task")
     replay.add_argument("trial", type=int)
     return parser
+
+
+def _positive(word: str) -> float:
+    with contextlib.suppress(ValueError):
+        if float(word) > 0:
+            return float(word)
+    raise argparse.ArgumentTypeError(f"must be a number above 0, not {word!r}")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -59,6 +76,12 @@ def main(argv: Sequence[str] | None = None) -> int:
     except (UserError, OSError) as error:
         print(f"bhtbp: {error}", file=sys.stderr)
         return 1
+    except ModuleNotFoundError as error:
+        if arguments.command == "replay":  # whose traceback is wanted
+            raise
+        advice = "the workflow needs bhtbp's other packages, so install it without --no-deps"
+        print(f"bhtbp: {error}; {advice}", file=sys.stderr)
+        return 1
 
 
 def _run(arguments: argparse.Namespace) -> int:
@@ -66,6 +89,14 @@ def _run(arguments: argparse.Namespace) -> int:
         from bhtbp_paper.worker.trials import replay
 
         replay(arguments.job, arguments.task, arguments.trial)
+        return 0
+
+    if arguments.command == "verify":
+        from bhtbp_paper.verification.checks import Request
+        from bhtbp_paper.verification.command import verify
+
+        seed = random.randrange(10**6) if arguments.seed is None else arguments.seed
+        verify(arguments.targets, Request(arguments.figures_dir, seed, arguments.seconds))
         return 0
 
     from bhtbp_paper.config import loading

@@ -4,12 +4,13 @@ import csv
 import gzip
 import io
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from bhtbp.problem import Array
 from bhtbp_paper.analysis import intervals
 from bhtbp_paper.analysis.specs import PointSpec, SummarySpec
 from bhtbp_paper.base import text
@@ -29,7 +30,11 @@ def summarise(spec: SummarySpec, cache_dir: Path, out: Path) -> None:
         labels = {k: math.inf if v is None else v for k, v in point.labels.items()}
         labels["matrices"] = point.matrices
         records = _records(point, cache_dir)
-        points += [labels | row for row in _points(records, spec.metrics, point.matrices)]
+        scores = {
+            name: np.array([record["scores"][name] for record in records], float)
+            for name in records[0]["scores"]
+        }
+        points += [labels | row for row in point_rows(scores, spec.metrics, point.matrices)]
         for trial, record in enumerate(records):
             row = labels | {"trial": trial}
             trials.append(row | record["scores"])
@@ -66,16 +71,16 @@ def _records(point: PointSpec, cache_dir: Path) -> list[Row]:
     return [records[trial][point.readout] for trial in range(point.trials)]
 
 
-def _points(records: list[Row], metrics: Iterable[str], matrices: int) -> Iterable[Row]:
+def point_rows(scores: Mapping[str, Array], metrics: Iterable[str], matrices: int) -> Iterator[Row]:
+    """From each score's values over the trials of one point."""
     for metric in metrics:
-        if metric in records[0]["scores"]:  # only sampled BP has an entropy
-            values = np.array([record["scores"][metric] for record in records], float)
+        if metric in scores:  # only sampled BP has an entropy
             estimate = intervals.proportion if metric in _PROPORTIONS else intervals.mean
             yield {
                 "metric": metric,
-                **estimate(values, matrices)._asdict(),
-                "trials": len(records),
-                "not_converged": sum(not record["scores"]["converged"] for record in records),
+                **estimate(scores[metric], matrices)._asdict(),
+                "trials": len(scores[metric]),
+                "not_converged": int(np.sum(scores["converged"] == 0)),
             }
 
 

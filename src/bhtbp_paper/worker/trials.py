@@ -48,16 +48,19 @@ class Trials:
         self._folder = Path.cwd()
 
     def run(self, task: Task, trial: int) -> Record:
-        if task.key not in self._runners:
-            self._runners = {task.key: self._runner(task)}
-        record: Record = self._runners[task.key].run(trial)
+        record: Record = self.runner(task).run(trial)
         if Path.cwd() != self._folder:
             elsewhere = Path.cwd()
             os.chdir(self._folder)
             raise FolderChanged(f"it changed the working folder to {elsewhere}, and left it there")
         return record
 
-    def _runner(self, task: Task) -> Any:
+    def runner(self, task: Task) -> Any:
+        if task.key not in self._runners:
+            self._runners = {task.key: self._new_runner(task)}
+        return self._runners[task.key]
+
+    def _new_runner(self, task: Task) -> Any:
         functions = []
         for role in ("solver", "signal", "matrix"):
             source, origin = getattr(task.spec, role), task.origins[role]

@@ -1,0 +1,116 @@
+"""`bhtbp-paper verify` accepts the published results, and finds each kind of forgery."""
+
+import shutil
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from bhtbp.problem import Problem
+from bhtbp_paper.base.files import checksum
+from bhtbp_paper.cli import main
+from bhtbp_paper.store import manifest
+from bhtbp_paper.trials.runner import Runner
+from bhtbp_paper.verification import recomputed
+from bhtbp_paper.verification.checks import Request, check
+from bhtbp_paper.verification.published import Disagreement
+
+FIGURES = Path(__file__).parents[2] / "figures"
+POINTS, TRIALS = "extra_state_errors.csv", "trials/extra_state_errors.csv.gz"
+
+
+@pytest.fixture
+def folder(tmp_path):
+    return shutil.copytree(FIGURES, tmp_path / "figures")
+
+
+def checked(folder, target):
+    return check(target, manifest.read(folder).figures[target], Request(folder, 0, 0.3))
+
+
+def forge(folder, target, name, change):
+    """As a careful forger would, with the manifest's checksum kept right."""
+    change(pd.read_csv(folder / name)).to_csv(folder / name, index=False)
+    published = manifest.read(folder)
+    published.figures[target].files[name] = checksum((folder / name).read_bytes())
+    published.write(folder)
+
+
+def test_a_table_that_is_only_written_again_still_agrees(folder):
+    for name in (POINTS, TRIALS):
+        forge(folder, "state_errors", name, lambda table: table)
+    _, points, trials = checked(folder, "state_errors")
+    assert points == "28 points follow from the trials"
+    assert trials.startswith("recomputed trials agree")
+
+
+@pytest.mark.parametrize(
+    ("name", "change", "words"),
+    [
+        (POINTS, lambda t: t.assign(value=t["value"] * 1.01), "`value` of misses is"),
+        (POINTS, lambda t: t.assign(high=t["value"]), "`high` of misses is"),
+        (POINTS, lambda t: t[1:], "does not have one point for each metric"),
+        (TRIALS, lambda t: t.drop(index=t["misses"].idxmax()), "should have trials 0 to"),
+        (TRIALS, lambda t: pd.concat([t, t[:1].assign(snr_db=7)]), "is not in the config"),
+        (TRIALS, lambda t: t.assign(nmse=t["nmse"] * 0.9), "has nmse = .* is recomputed as"),
+    ],
+)
+def test_a_forged_point_or_trial_is_found(folder, name, change, words):
+    forge(folder, "state_errors", name, change)
+    with pytest.raises(Disagreement, match=words):
+        checked(folder, "state_errors")
+
+
+def test_a_forged_threshold_is_found(folder):
+    forge(folder, "table2", "table2_thresholds.csv", lambda t: t.replace(0.05, 0.06))
+    with pytest.raises(Disagreement, match=r"line 2 of table2_thresholds\.csv"):
+        checked(folder, "table2")
+
+
+@pytest.mark.slow
+def test_a_forged_verdict_is_found(folder):
+    forge(folder, "claims", "claims.csv", lambda t: t.assign(verdict="reproduced"))
+    with pytest.raises(Disagreement, match="has 'reproduced', but the trials give"):
+        checked(folder, "claims")
+
+
+def test_the_command_names_what_differs_and_writes_nothing(folder, capfd):
+    (folder / "fig03_graph.png").write_bytes(b"another picture")
+    before = {path: path.stat().st_mtime_ns for path in folder.rglob("*")}
+    assert main(["verify", "fig02", "fig03", "--figures-dir", str(folder)]) != 0
+    out, err = capfd.readouterr()
+    assert "agrees   fig02" in out
+    assert "DIFFERS  fig03: fig03_graph.png is missing, or has changed" in out
+    assert "fig03 did not verify" in err
+    assert before == {path: path.stat().st_mtime_ns for path in folder.rglob("*")}
+
+    assert main(["verify", "fig2", "--figures-dir", str(folder)]) != 0
+    assert "fig02" in capfd.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("solve", "stated", "expected"),
+    [
+        (lambda problem: problem.z[0], 1.000001, recomputed.SAME),
+        (lambda problem: problem.z[0], 1.01, recomputed.NEAR),
+        (lambda problem: problem.z[0], 1.1, None),
+        (lambda problem: 1 + np.sin(1e9 * problem.z[0]), 5.0, recomputed.UNSTABLE),
+    ],
+)
+def test_only_a_solve_that_rounding_upsets_may_differ(monkeypatch, solve, stated, expected):
+    problem = Problem(np.eye(1), np.ones(1))
+    monkeypatch.setattr(
+        Runner, "run", lambda self, trial: {"": {"scores": {"nmse": self.solve(problem)}}}
+    )
+    monkeypatch.setattr(recomputed, "label_of", lambda point: ("solver", *[""] * 10))
+    runner = Runner(SimpleNamespace(sees_truth=False), solve, None, None)
+    trials = SimpleNamespace(runner=lambda task: runner, run=lambda task, trial: runner.run(trial))
+    point = SimpleNamespace(task=None, readout="")
+    own = SimpleNamespace(point=point, scores=lambda trial: {"nmse": stated})
+    if expected:
+        assert recomputed.agreement(own, 0, trials) == expected
+    else:
+        with pytest.raises(Disagreement, match=r"nmse = 1\.1, and is recomputed as 1$"):
+            recomputed.agreement(own, 0, trials)
