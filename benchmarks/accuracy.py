@@ -4,10 +4,11 @@ import sys
 from typing import Any
 
 import numpy as np
-from common import RELEASED, heading, instance, row
+from common import heading, instance, row
 
 from bhtbp import metrics
 from bhtbp.engines.sampled.fast import FastDecoder
+from bhtbp.engines.sampled.options import VARIANTS, Options
 from bhtbp.engines.sampled.plain import PlainDecoder
 from bhtbp.solvers.sampled import decode
 
@@ -28,18 +29,20 @@ CASES: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
     "N_d = 1024, 50 dB": ({"snr_db": 50}, {"n_d": 1024}),
     "`released`, M/N = 0.375, q = 0.1, 30 dB": (
         {"rate": 0.375, "q": 0.1, "snr_db": 30, "clamped": True},
-        {"differences": RELEASED},
+        {"differences": VARIANTS["released"]},
     ),
     "`released`, no noise, M/N = 0.25, L = 4": (
         {"rate": 0.25, "weight": 4, "snr_db": None, "clamped": True},
-        {"differences": RELEASED},
+        {"differences": VARIANTS["released"]},
     ),
 }
 
 
-def scores(trial: int, setting: dict[str, Any], **options: Any) -> tuple[bool, float, float]:
+def scores(
+    trial: int, setting: dict[str, Any], decoder: Any, **options: Any
+) -> tuple[bool, float, float]:
     problem, x = instance(trial, **setting)
-    decoding = decode(problem, **options)
+    decoding = decode(problem, Options.of(**options), decoder)
     result = decoding.bht_bp()
     success = metrics.exact_support(result.support, x)
     return success, metrics.nmse(result.x, x), metrics.mean_entropy(decoding.posterior)

@@ -1,12 +1,18 @@
 """Method "auto", told nothing, against rivals told the model: python benchmarks/auto.py [TRIALS]"""
 
 import sys
+import warnings
 
 import numpy as np
 from common import heading, instance, row
+from sklearn import datasets
+from sklearn.linear_model import LassoCV
+from sklearn.metrics import r2_score
+from sklearn.model_selection import KFold, cross_val_predict
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
 
-from bhtbp import Problem, metrics
-from bhtbp.lmmse import lmmse
+from bhtbp import Problem, RecoveryWarning, SparseRegressor, metrics
 from bhtbp.solvers import auto, sampled
 from bhtbp_paper.trials.rivals import lasso, mcp, omp
 
@@ -17,11 +23,6 @@ SOLVERS = {
     "OMP": omp.solve,
     "MCP": mcp.solve,
     "Lasso": lasso.solve,
-}
-SIGNALS = {
-    "±1": lambda x, rng: np.sign(x),
-    "All positive": lambda x, rng: np.abs(x),
-    "Laplace": lambda x, rng: (x != 0) * rng.laplace(size=x.size),
 }
 
 
@@ -35,34 +36,6 @@ def exact_supports(trials: int) -> None:
         lead = wins[0] - max(wins[2:].astype(float), key=np.sum)
         margin = f"{lead.mean():+.2f} ± {1.96 * lead.std(ddof=1) / np.sqrt(trials):.2f}"
         row(", ".join(map(str, setting)), *(f"{rate:.2f}" for rate in wins.mean(axis=1)), margin)
-
-
-def gap_to_oracle(cases: list[tuple[Problem, np.ndarray]]) -> str:
-    errors = [
-        (metrics.nmse(SOLVERS["auto"](p).x, x), metrics.nmse(lmmse(p.phi, p.z, x != 0), x))
-        for p, x in cases
-    ]
-    return f"{10 * np.log10(np.divide(*np.mean(errors, axis=0))):.2f}"
-
-
-def reshaped(trial: int, kind: str) -> tuple[Problem, np.ndarray]:
-    (problem, x), rng = instance(trial), np.random.default_rng(trial)
-    x = SIGNALS[kind](x, rng)
-    clean = problem.phi @ x
-    noise = np.sqrt(np.mean(clean**2) / 1000) * rng.normal(size=clean.size)
-    return Problem(problem.phi, clean + noise), x
-
-
-def errors(trials: int) -> None:
-    heading("M/N = 0.5, q = 0.05", "dB above least squares on the true support")
-    for matrix in ("ldpc", "gaussian"):
-        gaps = [
-            gap_to_oracle([instance(t, snr_db=snr, matrix=matrix) for t in range(trials // 4)])
-            for snr in (20, 30, 40, 50)
-        ]
-        row(f"{matrix} matrix at 20, 30, 40, 50 dB", ", ".join(gaps))
-    for kind in SIGNALS:
-        row(f"{kind} nonzeros, 30 dB", gap_to_oracle([reshaped(t, kind) for t in range(trials)]))
 
 
 def calibration(trials: int) -> None:
@@ -82,8 +55,27 @@ def calibration(trials: int) -> None:
         row(name, *(f"{held.mean():.2f} ({held.size})" for held in bins))
 
 
+def regression() -> None:
+    """On scikit-learn's bundled data, raw, by five-fold cross-validation."""
+    pulse = datasets.load_linnerud()
+    tables = {"Diabetes": datasets.load_diabetes(return_X_y=True, scaled=False)}
+    tables |= {
+        f"Linnerud, {name}": (pulse.data, y)
+        for name, y in zip(pulse.target_names, pulse.target.T, strict=True)
+    }
+    heading("R² on held-out rows", "SparseRegressor", "LassoCV, standardised")
+    folds, lasso_cv = (
+        KFold(5, shuffle=True, random_state=0),
+        make_pipeline(StandardScaler(), LassoCV()),
+    )
+    for name, (X, y) in tables.items():
+        guesses = (cross_val_predict(m, X, y, cv=folds) for m in (SparseRegressor(), lasso_cv))
+        row(name, *(f"{r2_score(y, guess):.2f}" for guess in guesses))
+
+
 if __name__ == "__main__":
+    warnings.simplefilter("ignore", RecoveryWarning)
     count = int(sys.argv[1]) if len(sys.argv) > 1 else 200
     exact_supports(count)
-    errors(count)
+    regression()
     calibration(count)

@@ -1,22 +1,13 @@
 """Instances, drawn as the workflow draws them, and a way to print rows."""
 
+import numpy as np
+
 from bhtbp import matrices
 from bhtbp.problem import Array, Problem
 from bhtbp_paper.trials.catalogue import MATRICES
 from bhtbp_paper.trials.instance import draw_instance
-from bhtbp_paper.trials.signals import prior
+from bhtbp_paper.trials.signals import families, prior
 from bhtbp_paper.trials.spec import Setting
-
-# The released code's differences within the decoder.
-RELEASED = (
-    "rounding",
-    "mirroring",
-    "heavy_slab",
-    "wide_null",
-    "schedule",
-    "map_pruning",
-    "least_squares",
-)
 
 
 def instance(
@@ -32,6 +23,15 @@ def instance(
 ) -> tuple[Problem, Array]:
     setting = Setting(0, n, round(rate * n), weight, matrix, q, 5.0, x_min, snr_db, clamped, False)
     drawn = draw_instance(setting, trial, prior.draw, getattr(matrices, MATRICES[matrix].function))
+    return drawn.problem, drawn.signal.x
+
+
+def family(
+    name: str, trial: int, n: int, rate: float, q: float, snr_db: float | None
+) -> tuple[Problem, Array]:
+    """A problem of target `beyond_families`, at any size."""
+    setting = Setting(0, n, round(rate * n), 5, "ldpc", q, 5.0, 1.25, snr_db)
+    drawn = families.draw(name, setting, np.random.default_rng([trial, *name.encode()]))
     return drawn.problem, drawn.signal.x
 
 

@@ -16,18 +16,21 @@ import time
 import warnings
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from typing import Any
 
 import numba
 import numpy as np
+import pylops
+import pywt
 from common import heading, instance, row
-from scipy import fft
+from scipy import fft, ndimage, signal
 
 import bhtbp
+from bhtbp.engines.sampled.options import Options
 from bhtbp.engines.sampled.plain import PlainDecoder
 from bhtbp.solvers.sampled import decode
 
-LARGE = 2**20
 MESSAGES = np.random.default_rng(0).random((1024 * 5, 256), np.float32)
 FIRST_CALL = """
 import numpy as np, bhtbp
@@ -55,78 +58,91 @@ def told_nothing(problem: bhtbp.Problem) -> bhtbp.Result:
 
 
 def plain_twin(problem: bhtbp.Problem) -> bhtbp.Result:
-    return decode(problem, decoder=PlainDecoder).bht_bp()
+    return decode(problem, Options(), PlainDecoder).bht_bp()
 
 
 def medians(solve: Callable[..., bhtbp.Result], trials: int, **setting: Any) -> np.ndarray:
-    """Seconds, FFT passes, and passes a round."""
+    """Seconds, and FFT passes."""
     solve(instance(0, **setting)[0])
     measured = []
     for trial in range(trials):
         problem, _ = instance(trial, **setting)
         one_pass, _ = timed(lambda: fft.irfft(fft.rfft(MESSAGES)))
-        seconds, result = timed(solve, problem)
-        measured.append((seconds, seconds / one_pass, seconds / one_pass / result.iterations))
+        seconds, _ = timed(solve, problem)
+        measured.append((seconds, seconds / one_pass))
     return np.median(measured, axis=0)
 
 
 def small_problems() -> None:
-    heading("N = 1024", "Target", "Measured", "Plain twin")
-    fast, plain = medians(told("bht-bp"), 100), medians(plain_twin, 7)
-    row(
-        "BHT-BP, 20 dB",
-        "2 passes",
-        f"{fast[1]:.2f} passes ({1e3 * fast[0]:.1f} ms)",
-        f"{plain[1]:.0f} passes, {plain[1] / fast[1]:.0f} times as long",
-    )
-    hard = {"rate": 0.25, "q": 0.1}
-    fast, plain = medians(told("bht-bp"), 40, **hard), medians(plain_twin, 3, **hard)
-    row("BHT-BP, failing", "0.6 passes a round", f"{fast[2]:.2f}", f"{plain[2]:.0f}")
-    seconds, passes, _ = medians(told_nothing, 100, snr_db=30)
-    row("auto, 30 dB", "1 pass", f"{passes:.2f} passes ({1e3 * seconds:.1f} ms)", "")
-    for method, matrix, target in [
-        ("l1-ds", "gaussian", 100),
-        ("bcs", "ldpc", 50),
-        ("suprem", "frame", 80),
-    ]:
-        seconds, passes, _ = medians(told(method), 30, snr_db=30, matrix=matrix)
-        row(f"{method}, 30 dB", f"{target} ms", f"{1e3 * seconds:.1f} ms ({passes:.1f} passes)", "")
+    hard, clean = {"rate": 0.25, "q": 0.1}, {"snr_db": 30}
+    heading("N = 1024", "Milliseconds", "FFT passes")
+    for name, (solve, trials, setting) in {
+        "BHT-BP, 20 dB": (told("bht-bp"), 100, {}),
+        "Its plain twin": (plain_twin, 5, {}),
+        "BHT-BP, failing": (told("bht-bp"), 30, hard),
+        "auto, 30 dB": (told_nothing, 100, clean),
+        "BCS, 30 dB": (told("bcs"), 30, clean),
+        "SuPrEM, 30 dB": (told("suprem"), 30, clean | {"matrix": "frame"}),
+        "ℓ₁-DS, 30 dB": (told("l1-ds"), 30, clean | {"matrix": "gaussian"}),
+    }.items():
+        seconds, passes = medians(solve, trials, **setting)
+        row(name, f"{1e3 * seconds:.3g}", f"{passes:.3g}")
     starts = [timed(subprocess.check_call, [sys.executable, "-c", FIRST_CALL])[0] for _ in range(5)]
-    row("New process: imports, matrix, BHT-BP", "1.5 s", f"{np.median(starts):.2f} s", "")
+    row("A new process: imports, matrix and BHT-BP", f"{1e3 * np.median(starts):.0f}", "")
 
 
-def large_solve(method: str) -> tuple[float, list[float], bool, float]:
-    """In a process of its own, so that the peak memory is this method's."""
+def sparse_matrix(n: int, method: str) -> Callable[[], bhtbp.Result]:
     solve = told_nothing if method == "auto" else told(method, n_d=128)
-    solve(instance(0)[0])
-    building, (problem, _) = timed(lambda: instance(0, n=LARGE, snr_db=30))
-    seconds, estimates = [], []
-    # The first solve also pays for the system's first touch of that much memory.
-    for threads in (1,) if method == "auto" else (1, 1, min(2, numba.config.NUMBA_NUM_THREADS)):
-        numba.set_num_threads(threads)
-        took, result = timed(solve, problem)
-        seconds.append(took)
-        estimates.append(result.x)
+    return partial(solve, instance(0, n=n, snr_db=30)[0])
+
+
+def correlated_columns(n: int, rate: float, q: float) -> Callable[[], bhtbp.Result]:
+    """Neighbouring columns have a correlation of 0.9."""
+    rng = np.random.default_rng(0)
+    phi = signal.lfilter([0.19**0.5], [1, -0.9], rng.normal(size=(round(rate * n), n)))
+    clean = phi @ (rng.uniform(1, 10, n) * rng.choice([-1, 1], n) * (rng.random(n) < q))
+    return partial(bhtbp.recover, phi, clean + rng.normal(0, 0.03 * clean.std(), clean.size))
+
+
+def picture(side: int) -> Callable[[], bhtbp.Result]:
+    """From a quarter of its scrambled DCT."""
+    camera = pywt.data.camera().astype(float)
+    x, n = ndimage.zoom(camera, side / len(camera), order=1).ravel(), side**2
+    rng = np.random.default_rng(0)
+    scrambled = pylops.signalprocessing.DCT(n) @ pylops.Diagonal(rng.choice([-1.0, 1.0], n))
+    phi = pylops.Restriction(n, rng.choice(n, n // 4, replace=False)) @ scrambled
+    z = phi @ x + rng.normal(0, 2, n // 4)
+    return partial(bhtbp.recover, phi, z, basis=bhtbp.Wavelets((side, side)))
+
+
+def measure(build: Callable[..., Any], small: tuple, large: tuple) -> tuple[Any, ...]:
+    """In a process of its own, so that the peak memory is this problem's."""
+    numba.set_num_threads(1)
+    solve = build(*small)
+    brief = np.median([timed(solve)[0] for _ in range(3)])
+    seconds, result = timed(build(*large))
     gigabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
-    return building, seconds, np.array_equal(estimates[0], estimates[-1]), gigabytes
+    slower = seconds / result.x.size / (brief / solve().x.size)
+    engine = result.engine or "sampled BP"
+    return engine, f"{brief:.2g}", f"{seconds:.2g}", f"{slower:.1f}", f"{gigabytes:.2f}"
 
 
 def large_problems() -> None:
+    cases = {
+        "BHT-BP, N = 1024 and 2²⁰": (sparse_matrix, (1024, "bht-bp"), (2**20, "bht-bp")),
+        "auto, N = 1024 and 2²⁰": (sparse_matrix, (1024, "auto"), (2**20, "auto")),
+        "auto, correlated, 205 × 512 and 2000 × 10000": (
+            correlated_columns,
+            (512, 0.4, 0.08),
+            (10_000, 0.2, 0.03),
+        ),
+        "auto, a picture, 256² and 1024²": (picture, (256,), (1024,)),
+    }
+    heading("Two sizes", "Engine", "Small, s", "Large, s", "Ratio for each unknown", "Peak GB")
     spawn = multiprocessing.get_context("spawn")
     with ProcessPoolExecutor(1, spawn, max_tasks_per_child=1) as pool:
-        sampled, auto = pool.map(large_solve, ["bht-bp", "auto"])
-    building, (first, one, two), same, gigabytes = sampled
-    small = medians(told("bht-bp", n_d=128), 100, snr_db=30)[0] * LARGE / 1024
-    heading("N = 2²⁰, 30 dB", "Target", "Measured")
-    row("Building the matrix", "60 s", f"{building:.1f} s")
-    row(
-        "BHT-BP, N_d = 128: time per unknown against N = 1024",
-        "3 times",
-        f"{one / small:.1f} times ({one:.1f} s); first call {first / small:.1f} times",
-    )
-    row("BHT-BP: peak memory", "4 GB", f"{gigabytes:.2f} GB")
-    row("BHT-BP on 2 threads", "1.6 times faster", f"{one / two:.2f} times; same result: {same}")
-    row("auto", "30 s, 1 GB", f"{auto[1][0]:.1f} s, {auto[3]:.2f} GB")
+        for name, case in cases.items():
+            row(name, *pool.submit(measure, *case).result())
 
 
 if __name__ == "__main__":

@@ -1,0 +1,102 @@
+"""Are warnings and error bars to be believed? python benchmarks/trust.py [PROBLEMS] [FIRST]
+
+Each problem draws its family, size, sparsity and noise, and some are then spoiled.
+"""
+
+import sys
+import warnings
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from common import family, heading, row
+
+import bhtbp
+from bhtbp import metrics
+from bhtbp.problem import Array, Problem
+
+FAMILIES = (
+    *("ldpc", "gaussian", "dct", "binary", "uncentred", "correlated", "blocks", "condition-1000"),
+    *("deconvolution", "pools", "range", "repeated-rows", "power-law", "ecg-masks", "ecg-ldpc"),
+)
+FAULTS = ("none", "outliers", "proportional noise", "low rank", "wrong matrix", "pure noise")
+KINDS = ("Sparse signals", "Sparse, with one value 1,000 times the others", "Compressible signals")
+WRONG, GOOD = 0.1, 0.01  # NMSE: above −10 dB, and below −20 dB
+
+
+class Case(NamedTuple):
+    name: str
+    problem: Problem
+    x: Array
+
+
+def case(number: int) -> Case:
+    rng = np.random.default_rng(number)
+    name, fault = rng.choice(FAMILIES), rng.choice(FAULTS, p=[0.7, *[0.06] * 5])
+    n, rate = int(rng.choice([128, 256, 512])), rng.choice([0.2, 0.3, 0.5, 0.8, 1.0])
+    q, snr_db = rng.choice([0.02, 0.05, 0.1, 0.2]), rng.choice([10, 20, 30, 50])
+    problem, x = family(name, number, n, rate, q, snr_db)
+    phi, z = problem.phi, problem.z.copy()
+    noise = z - phi @ x
+    match fault:
+        case "outliers":
+            z[rng.choice(z.size, 2, replace=False)] += 10 * z.std() * rng.choice([-1, 1], 2)
+        case "proportional noise":
+            z = phi @ x * rng.lognormal(0, 0.1, z.size)
+        case "low rank":
+            mixing = np.linalg.qr(rng.normal(size=(z.size, z.size // 4)))[0]
+            phi = mixing @ (mixing.T @ phi)
+            z = phi @ x + noise
+        case "wrong matrix":
+            z = rng.permutation(z)
+        case "pure noise":
+            z = rng.normal(0, z.std(), z.size)
+    label = f"{name}, N = {n}, M/N = {rate}, q = {q}, {snr_db} dB, fault: {fault}"
+    return Case(label, replace(problem, phi=phi, z=z), x)
+
+
+def solved(cases: list[Case], method: str) -> Iterator[bhtbp.Result]:
+    for _, problem, _ in cases:
+        told = {"sigma_w": problem.sigma_w} if method == "l1-ds" else {}
+        yield bhtbp.recover(problem.phi, problem.z, method, **told)
+
+
+def share(outcomes: Array) -> str:
+    return f"{outcomes.mean():.1%} of {outcomes.size:,}"
+
+
+def worse_error(result: bhtbp.Result, x: Array) -> float:
+    return max(metrics.nmse(own, x) for own in (result.x, result.mean) if own is not None)
+
+
+def warning_rates(cases: list[Case], results: list[bhtbp.Result]) -> tuple[str, str]:
+    errors = np.array([worse_error(r, c.x) for r, c in zip(results, cases, strict=True)])
+    warned = np.array([bool(result.warning) for result in results])
+    return share(~warned[errors > WRONG]), share(warned[errors < GOOD])
+
+
+def kind_of(own: Case) -> str:
+    return KINDS[2 if np.mean(own.x != 0) > 0.9 else own.name.startswith("range")]
+
+
+def error_bars(cases: list[Case], results: list[bhtbp.Result]) -> None:
+    """Of the answers that came without a warning."""
+    heading("auto, without a warning", "Nonzeros within 1.96 std", "Over 0.99 and nonzero")
+    trusted = [(r, c) for r, c in zip(results, cases, strict=True) if not r.warning]
+    for kind in KINDS:
+        own = [(r, c.x) for r, c in trusted if kind_of(c) == kind]
+        covered = np.concatenate([(np.abs(r.mean - x) <= 1.96 * r.std)[x != 0] for r, x in own])
+        sure = np.concatenate([x[r.support_probability > 0.99] != 0 for r, x in own])
+        row(kind, share(covered), "" if kind == KINDS[2] else share(sure))
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", bhtbp.RecoveryWarning)
+    count, first = (int(word) for word in [*sys.argv[1:], *["1000", "0"][len(sys.argv) - 1 :]])
+    cases = [case(number) for number in range(first, first + count)]
+    results = {method: list(solved(cases, method)) for method in ("auto", "bcs", "l1-ds")}
+    heading("Method", "Wrong, and no warning", "Good, and a warning")
+    for method, own in results.items():
+        row(method, *warning_rates(cases, own))
+    error_bars(cases, results["auto"])
