@@ -5,10 +5,12 @@ permissions:
 jobs:
   ci:
     runs-on: ubuntu-latest
-    timeout-minutes: 20
+    timeout-minutes: 60
     steps:
       - uses: actions/checkout@v5
       - uses: actions/setup-python@v6
         with:
           python-version: "3.11"
       - run: bash .ci/run
+      - run: ./run .ci/check-wheel
+      - run: ./run pytest -m slow

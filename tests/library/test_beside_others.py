@@ -86,6 +86,7 @@ def test_numpy_scipy_and_numba_are_enough_and_a_missing_package_is_named(tmp_pat
     run("from bhtbp_paper.cli import main; assert main(['status']) == 1", only_those, cwd=tmp_path)
 
 
+@pytest.mark.slow
 def test_it_compiles_where_no_cache_can_be_written(tmp_path):
     # A file in the place of each folder stops even root.
     shutil.copytree(bhtbp.__path__[0], tmp_path / "bhtbp", ignore=shutil.ignore_patterns("__pyc*"))

@@ -52,6 +52,7 @@ def test_the_second_solve_keeps_to_max_iterations():
         assert recover(phi, z, max_iterations=limit).iterations <= limit
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("count", [2, 6])
 def test_a_square_matrix_does_not_turn_the_noise_into_a_signal(count):
     for seed in range(40):

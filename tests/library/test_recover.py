@@ -52,7 +52,7 @@ def test_every_method_takes_signed_entries_without_noise(method):
     assert metrics.nmse(recover(problem.phi, problem.phi @ x, method, **given).x, x) < 1e-3
 
 
-@pytest.mark.parametrize("rival", [omp, lasso, mcp])
+@pytest.mark.parametrize("rival", [omp, lasso, pytest.param(mcp, marks=pytest.mark.slow)])
 def test_rivals_find_an_easy_support(rival):
     problem, x = instance(snr_db=35)
     assert metrics.exact_support(rival.solve(problem).support, x)

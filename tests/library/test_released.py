@@ -28,7 +28,11 @@ def stored(number):
     return Problem(phi, z, *model), int(n_d)
 
 
-@pytest.mark.parametrize("decoder", [FastDecoder, PlainDecoder], ids=["compiled", "plain"])
+@pytest.mark.parametrize(
+    "decoder",
+    [FastDecoder, pytest.param(PlainDecoder, marks=pytest.mark.slow)],
+    ids=["compiled", "plain"],
+)
 @pytest.mark.parametrize("number", NUMBERS)
 def test_it_equals_the_authors_code(number, decoder):
     problem, n_d = stored(number)

@@ -101,7 +101,9 @@ def test_each_camera_has_its_adjoint(kind):
     np.testing.assert_allclose(phi.formed(), np.array([phi @ x for x in np.eye(64)]).T, atol=1e-12)
 
 
-@pytest.mark.parametrize("rival", [tuned.lasso, tuned.omp, tuned.mcp])
+@pytest.mark.parametrize(
+    "rival", [tuned.lasso, tuned.omp, pytest.param(tuned.mcp, marks=pytest.mark.slow)]
+)
 def test_tuned_rivals_meet_the_oracle_on_an_easy_problem_in_any_units(rival):
     instance = drawn(
         draw=lambda *a: families.draw("gaussian", *a), q=0.04, snr_db=40, sigma_x=1e-4, x_min=3e-5

@@ -39,6 +39,13 @@ class Project:
             },
         }
 
+    def leave_out_the_paper(self):
+        """Planning its thousands of points would be a third of each run."""
+        path = self.root / "config/config.yaml"
+        full = yaml.safe_load(path.read_bytes())
+        few = {"solvers": {"bht-bp": full["solvers"]["bht-bp"]}, "groups": {}, "figures": {}}
+        path.write_text(yaml.safe_dump(full | few))
+
     @property
     def env(self):
         return os.environ | {"PYTHONPATH": f"{self.root / 'src'}{os.pathsep}{self.root / 'site'}"}
@@ -90,6 +97,12 @@ class Project:
 
 
 @pytest.fixture
-def project(tmp_path):
+def full_project(tmp_path):
     # Every test runs in a folder whose name would break an unquoted command.
     return Project(tmp_path / "l'été $HOME 2015")
+
+
+@pytest.fixture
+def project(full_project):
+    full_project.leave_out_the_paper()
+    return full_project

@@ -77,6 +77,7 @@ def test_changes_run_the_affected_trials_and_reverting_runs_none(project):
     check(MINE + BP, lambda: shutil.rmtree(newer), False)
 
 
+@pytest.mark.slow
 def test_cores_and_batch_size_do_not_change_a_byte(project):
     project.run("two", cores=1)
     first = project.published()

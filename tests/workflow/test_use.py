@@ -8,10 +8,10 @@ import pandas as pd
 import pytest
 
 
-def test_the_documented_example_runs(project):
-    first_line = (project.root / "examples/my_experiment.yaml").read_text().splitlines()[0]
-    project.call([sys.executable, "-m", *first_line.split()[2:]])
-    points = pd.read_csv(project.root / "results/mine/mine.csv")
+def test_the_documented_example_runs(full_project):
+    first_line = (full_project.root / "examples/my_experiment.yaml").read_text().splitlines()[0]
+    full_project.call([sys.executable, "-m", *first_line.split()[2:]])
+    points = pd.read_csv(full_project.root / "results/mine/mine.csv")
     assert ",".join(points.columns) == (
         "solver,variant,n,rate,q,x_min,snr_db,n_d,column_weight,metric,value,low,high,trials,"
         "not_converged"
@@ -21,19 +21,19 @@ def test_the_documented_example_runs(project):
 
 
 @pytest.mark.slow
-def test_the_example_of_ones_own_data_runs(project):
-    first_line = (project.root / "examples/own_data.yaml").read_text().splitlines()[0]
-    project.call([sys.executable, "-m", *first_line.split()[2:]])
-    points = pd.read_csv(project.root / "results/own/own_signal.csv")
+def test_the_example_of_ones_own_data_runs(full_project):
+    first_line = (full_project.root / "examples/own_data.yaml").read_text().splitlines()[0]
+    full_project.call([sys.executable, "-m", *first_line.split()[2:]])
+    points = pd.read_csv(full_project.root / "results/own/own_signal.csv")
     assert list(points.columns[-3:]) == ["not_converged", "signal", "matrices"]
     assert set(points["metric"]) == {"success", "misses"}
-    trials = pd.read_csv(project.root / "results/own/trials/own_signal.csv.gz")
+    trials = pd.read_csv(full_project.root / "results/own/trials/own_signal.csv.gz")
     assert set(trials.query("signal != 'prior'")["nonzeros"]) == {13}
-    points = pd.read_csv(project.root / "results/own/own_matrix.csv")
+    points = pd.read_csv(full_project.root / "results/own/own_matrix.csv")
     best = points.query("solver == 'bht-bp' and snr_db == 25 and metric == 'success'")
     assert len(best) == 2
     assert best["value"].min() > 0.7
-    assert pd.read_csv(project.root / "results/own/own_image.csv")["value"].max() < 0.1
+    assert pd.read_csv(full_project.root / "results/own/own_image.csv")["value"].max() < 0.1
 
 
 @pytest.mark.slow
@@ -58,30 +58,30 @@ def test_plug_ins_may_share_a_name_with_each_other_and_with_a_module(project):
 
 
 @pytest.mark.slow
-def test_labels_stay_text(project):
+def test_labels_stay_text(full_project):
     label = """=_a $(touch owned) `touch owned` $\\bad{ "b" 'c' 5% & <i>|"""
-    project.config["solvers"]["mine"]["label"] = label
-    project.config["figures"]["table1"] = {"trials": 2, "sweeps": [{"solvers": ["mine"]}]}
-    project.config["figures"]["one"]["caption"] = f".. include:: nothing\n{label}"
-    project.config["figures_dir"] = folder = "out $(touch owned); 'é'"
-    project.run("one", "table1")
-    assert not list(project.root.rglob("owned"))
+    full_project.config["solvers"]["mine"]["label"] = label
+    full_project.config["figures"]["table1"] = {"trials": 2, "sweeps": [{"solvers": ["mine"]}]}
+    full_project.config["figures"]["one"]["caption"] = f".. include:: nothing\n{label}"
+    full_project.config["figures_dir"] = folder = "out $(touch owned); 'é'"
+    full_project.run("one", "table1")
+    assert not list(full_project.root.rglob("owned"))
 
-    table = project.root / folder / "table1_algorithms"
+    table = full_project.root / folder / "table1_algorithms"
     assert pd.read_csv(table.with_suffix(".csv"))["algorithm"][0] == f"'{label}"
     assert r"=\_a \$(touch owned)" in table.with_suffix(".tex").read_text()
     assert r"5\% \& $<$i$>$" in table.with_suffix(".tex").read_text()
     assert r"\<i\>\|" in table.with_suffix(".md").read_text()
     if shutil.which("pdftotext"):
-        assert label in project.call(["pdftotext", f"{folder}/one.pdf", "-"])
+        assert label in full_project.call(["pdftotext", f"{folder}/one.pdf", "-"])
 
-    project.run("one", "--report", "report.html")
-    assert "include:: nothing" in (project.root / "report.html").read_text()
+    full_project.run("one", "--report", "report.html")
+    assert "include:: nothing" in (full_project.root / "report.html").read_text()
 
 
 @pytest.mark.slow
-def test_the_workflow_passes_snakemakes_linter(project):
-    output = project.call([sys.executable, "-m", "snakemake", "--lint"], ok=False)
+def test_the_workflow_passes_snakemakes_linter(full_project):
+    output = full_project.call([sys.executable, "-m", "snakemake", "--lint"], ok=False)
     lints = {line.strip() for line in output.splitlines() if line.lstrip().startswith("* ")}
     # One pinned environment serves every rule: docs/workflow.md says why.
     assert lints == {"* Specify a conda environment or container for each rule.:"}
@@ -89,23 +89,25 @@ def test_the_workflow_passes_snakemakes_linter(project):
 
 @pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("slurmctld"), reason="needs slurm-wlm, munge and root")
-def test_slurm_gives_the_same_csvs(project):
+def test_slurm_gives_the_same_csvs(full_project):
     # Snakemake's own command for a cluster job would expand a $ in the path.
-    project.move("été 2015")
+    full_project.move("été 2015")
     smoke = [sys.executable, "-m", "snakemake", "--configfile", "config/smoke.yaml"]
-    project.call([*smoke, "--cores", "2", "--config", "figures_dir=figures", "cache_dir=local"])
-    local = {name: csv for name, csv in project.published().items() if "timings" not in name}
-    project.forget()
+    full_project.call(
+        [*smoke, "--cores", "2", "--config", "figures_dir=figures", "cache_dir=local"]
+    )
+    local = {name: csv for name, csv in full_project.published().items() if "timings" not in name}
+    full_project.forget()
 
     cluster = Path(__file__).with_name("one_node_slurm.sh")
     options = "--slurm-no-account --slurm-status-command squeue"
     options += " --slurm-init-seconds-before-status-checks 2 --seconds-between-status-checks 2"
     command = [*smoke, "--workflow-profile", "profiles/slurm", *options.split()]
-    output = project.call(
+    output = full_project.call(
         ["unshare", "-nm", "bash", cluster, *command, "--config", "figures_dir=figures"]
     )
     assert "has been submitted with SLURM jobid" in output
-    job = next(project.root.glob("results/smoke/cache/_benchmarks/*/bht-bp*/*.tsv"))
+    job = next(full_project.root.glob("results/smoke/cache/_benchmarks/*/bht-bp*/*.tsv"))
     assert job.read_text().startswith("s\t")
     assert "claims.csv" in local
-    assert local.items() <= project.published().items()
+    assert local.items() <= full_project.published().items()
