@@ -2,6 +2,7 @@ import os
 import pickle
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +12,7 @@ from instances import instance
 from scipy import io, sparse
 
 from bhtbp import Wavelets, recover
-from bhtbp.cli import main
+from bhtbp.cli import main, progress
 
 PROBLEM, X = instance(n=64, q=0.08, snr_db=40)
 PHI, Z = PROBLEM.phi, PROBLEM.z
@@ -22,6 +23,12 @@ def clean_files(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     sparse.save_npz("phi.npz", PHI)
     np.save("z.npy", Z)
+
+
+@pytest.fixture(autouse=True)
+def without_progress_lines(monkeypatch):
+    """Compiling on a slow machine would add some to the lines that the tests count."""
+    monkeypatch.setattr(progress, "_PATIENCE", 3600)
 
 
 def estimate(*words):
@@ -133,6 +140,17 @@ def test_bad_input_gets_one_line_and_leaves_the_output_alone(
 def test_a_bad_destination_is_refused(out):
     assert main(["recover", "phi.npz", "z.npy", "-o", out]) == 1
     np.testing.assert_array_equal(np.load("z.npy"), Z)
+
+
+def test_long_work_says_how_far_it_is(capsys, monkeypatch):
+    monkeypatch.setattr(progress, "_PATIENCE", 0.01)
+    printed, deadline = "", time.monotonic() + 60
+    with progress.progress("solving", 3) as advance:
+        advance()
+        while "solving: 1/3 signals" not in printed:
+            assert time.monotonic() < deadline
+            time.sleep(0.01)
+            printed += capsys.readouterr().err
 
 
 def refusal(capsys, *words):
