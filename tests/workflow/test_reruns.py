@@ -88,6 +88,7 @@ def test_cores_and_batch_size_do_not_change_a_byte(project):
     assert project.published() == first
 
 
+@pytest.mark.slow
 def test_an_edit_within_the_second_and_of_the_same_size_is_what_runs(project):
     helper = project.root / "helper.py"
     py_compile.compile(helper, invalidation_mode=py_compile.PycInvalidationMode.TIMESTAMP)
