@@ -106,6 +106,8 @@ def test_it_compiles_where_no_cache_can_be_written(tmp_path):
 @pytest.mark.parametrize("method", ["auto", "bht-bp", "bcs", "suprem", "l1-ds"])
 def test_ctrl_c_stops_a_long_solve(method):
     program = f"""
+import signal
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job would ignore it
 bhtbp.recover(phi, phi @ x, {method!r}, **model)
 n = {2**18 if method in ("bht-bp", "suprem") else 12000}
 rng = np.random.default_rng(0)
@@ -116,11 +118,14 @@ bhtbp.recover(phi, z, {method!r}, **model)
 """
     command = [sys.executable, "-c", START + program]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as child:
-        child.stdout.readline()
-        with pytest.raises(subprocess.TimeoutExpired):
-            child.wait(3)
-        child.send_signal(signal.SIGINT)
-        assert b"KeyboardInterrupt" in child.communicate(timeout=60)[1]
+        try:
+            child.stdout.readline()
+            with pytest.raises(subprocess.TimeoutExpired):
+                child.wait(3)
+            child.send_signal(signal.SIGINT)
+            assert b"KeyboardInterrupt" in child.communicate(timeout=60)[1]
+        finally:
+            child.kill()
 
 
 def test_column_energies_of_a_square_csr_matrix():
