@@ -13,6 +13,9 @@ from pathlib import Path
 import numpy as np
 from common import heading, instance, row
 
+from bhtbp import metrics
+from bhtbp_paper.base import machine
+
 ROOT = Path(__file__).parents[1]
 SOLVER = """
 import pickle, sys, time, warnings, bhtbp
@@ -36,8 +39,7 @@ CASES = {
 
 
 def start(source: Path) -> subprocess.Popen:
-    threads = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "NUMBA")}
-    environment = os.environ | threads | {"PYTHONPATH": str(source)}
+    environment = os.environ | {"PYTHONPATH": str(source)}
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
     return subprocess.Popen([sys.executable, "-c", SOLVER], env=environment, **pipes)
 
@@ -50,10 +52,11 @@ def solve(child: subprocess.Popen, method: str, trial: int, setting: dict) -> tu
     pickle.dump(((problem.phi, problem.z, method), model), child.stdin)
     child.stdin.flush()
     seconds, estimate = pickle.load(child.stdout)
-    return seconds, np.sum((estimate - x) ** 2) / np.sum(x**2)
+    return seconds, metrics.nmse(estimate, x)
 
 
 if __name__ == "__main__":
+    machine.use_one_thread()  # for the two children
     archive = subprocess.check_output(["git", "-C", ROOT, "archive", sys.argv[1], "src"])
     with tempfile.TemporaryDirectory() as folder:
         subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)

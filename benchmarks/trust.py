@@ -93,7 +93,8 @@ def error_bars(cases: list[Case], results: list[bhtbp.Result]) -> None:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", bhtbp.RecoveryWarning)
-    count, first = (int(word) for word in [*sys.argv[1:], *["1000", "0"][len(sys.argv) - 1 :]])
+    count = int(sys.argv[1]) if len(sys.argv) > 1 else 1000
+    first = int(sys.argv[2]) if len(sys.argv) > 2 else 0
     cases = [case(number) for number in range(first, first + count)]
     results = {method: list(solved(cases, method)) for method in ("auto", "bcs", "l1-ds")}
     heading("Method", "Wrong, and no warning", "Good, and a warning")
