@@ -1,6 +1,7 @@
 """`shape=` against total variation with its best penalty, on pictures that it was not tuned on."""
 
 import argparse
+import time
 from pathlib import Path
 
 import matplotlib.cbook
@@ -12,7 +13,8 @@ from bhtbp.problem import Array, Problem
 from bhtbp.solvers import auto
 from bhtbp_paper.analysis.names import plain
 from bhtbp_paper.base import pictures
-from bhtbp_paper.trials.imaging import penalised, shape
+from bhtbp_paper.trials.imaging import penalised
+from bhtbp_paper.trials.imaging.common import scored
 from bhtbp_paper.trials.signals.picture import measured
 from bhtbp_paper.trials.spec import Setting
 
@@ -29,11 +31,13 @@ def compare(picture: Array, kind: str, trial: int) -> tuple[float, float, float,
     setting = Setting(0, n, n if kind == "blur" else n // 4, 5, "", 0.05, 5.0, 1.25, 42)
     instance = measured(picture.ravel(), kind, setting, np.random.default_rng(trial))
     problem = instance.problem
-    learned = auto.solve(Problem(problem.phi, problem.z), shape=picture.shape).sigma_w
-    ours, theirs = (run(instance)[""] for run in (shape.run, penalised.total_variation))
-    errors = [np.linalg.norm(own.result.x - instance.signal.x) for own in (ours, theirs)]
+    started = time.process_time()
+    ours = auto.solve(Problem(problem.phi, problem.z), shape=picture.shape)
+    seconds = time.process_time() - started
+    theirs = penalised.total_variation(instance)[""]
+    errors = [np.linalg.norm(x - instance.signal.x) for x in (scored(ours.x), theirs.result.x)]
     gain = 20 * np.log10(errors[1] / errors[0])
-    return gain, ours.seconds / theirs.seconds, learned / problem.sigma_w, not ours.result.converged
+    return gain, seconds / theirs.seconds, ours.sigma_w / problem.sigma_w, not ours.converged
 
 
 if __name__ == "__main__":

@@ -159,24 +159,24 @@ solvers:
      label: SuSiE (told q), color: "#117733", marker: P}
 
   # For pictures. The last four have the same wavelet basis.
-  auto-shape: &imaging
-    {trial: bhtbp_paper.trials.imaging.shape, seconds: 0.05, growth: 1, steady: true,
-     label: "auto, told the shape", color: "#882255", marker: "*"}
+  auto-shape:
+    {trial: bhtbp_paper.trials.imaging.auto, function: told_the_shape, seconds: 0.05, growth: 1,
+     steady: true, label: "auto, told the shape", color: "#882255", marker: "*"}
   total-variation:
-    {<<: *imaging, trial: bhtbp_paper.trials.imaging.penalised, function: total_variation,
-     label: "Total variation, best penalty", color: "#117733", marker: s}
+    {trial: bhtbp_paper.trials.imaging.penalised, function: total_variation, seconds: 0.05, growth: 1,
+     steady: true, label: "Total variation, best penalty", color: "#117733", marker: s}
   cycle-spun:
-    {<<: *imaging, trial: bhtbp_paper.trials.imaging.penalised, function: cycle_spun, seconds: 0.15,
-     label: "Cycle-spun wavelets, best penalty", color: "#E69F00", marker: d}
-  auto-image:
-    {<<: *imaging, trial: bhtbp_paper.trials.imaging.auto, seconds: 0.15,
+    {trial: bhtbp_paper.trials.imaging.penalised, function: cycle_spun, seconds: 0.15, growth: 1,
+     steady: true, label: "Cycle-spun wavelets, best penalty", color: "#E69F00", marker: d}
+  auto-image: &imaging
+    {trial: bhtbp_paper.trials.imaging.auto, seconds: 0.15, growth: 1, steady: true,
      label: "auto in the db4 basis", color: "#56B4E9", marker: o}
   fista:
-    {<<: *imaging, trial: bhtbp_paper.trials.imaging.fista, label: "FISTA, best penalty",
-     color: "#999933", marker: ">"}
+    {<<: *imaging, trial: bhtbp_paper.trials.imaging.fista, seconds: 0.05,
+     label: "FISTA, best penalty", color: "#999933", marker: ">"}
   spgl1:
-    {<<: *imaging, trial: bhtbp_paper.trials.imaging.spgl1, label: "SPGL1, told the noise",
-     color: "#332288", marker: p}
+    {<<: *imaging, trial: bhtbp_paper.trials.imaging.spgl1, seconds: 0.05,
+     label: "SPGL1, told the noise", color: "#332288", marker: p}
   zero-filling:
     {<<: *imaging, trial: bhtbp_paper.trials.imaging.adjoint, seconds: 0.001, label: Zero-filling,
      color: "#000000", marker: x}

@@ -119,6 +119,14 @@ def test_on_linked_genotypes_the_probabilities_and_the_sets_can_be_believed():
     assert (holds.size > 24, sizes.max() > 1, np.median(errors) < 0.06) == (True, True, True)
 
 
+def test_a_set_holds_all_the_variants_that_the_data_cannot_tell_apart():
+    rng = np.random.default_rng(0)
+    phi = rng.normal(size=(200, 100))
+    phi[:, 41:45] = phi[:, [40]] + 0.01 * rng.normal(size=(200, 4))
+    result = recover(phi, phi[:, 42] + rng.normal(size=200))
+    assert [sorted(members) for members in result.credible_sets] == [[40, 41, 42, 43, 44]]
+
+
 def test_it_finds_two_spikes_that_nearly_cancel():
     squares, found = (np.arange(96) / 2.5) ** 2, 0
     phi, x = linalg.toeplitz((1 - squares) * np.exp(-squares / 2)), np.zeros(96)

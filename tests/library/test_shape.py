@@ -13,7 +13,7 @@ from bhtbp import RecoveryWarning, Wavelets, recover
 from bhtbp.engines.picture import matching, patches
 from bhtbp.engines.picture.variation import TotalVariation
 from bhtbp_paper.trials.imaging import penalised
-from bhtbp_paper.trials.imaging import shape as told_the_shape
+from bhtbp_paper.trials.imaging.auto import told_the_shape
 from bhtbp_paper.trials.signals import picture as cases
 from bhtbp_paper.trials.spec import Setting
 
@@ -85,9 +85,7 @@ def test_patches_put_back_what_a_tiny_threshold_leaves(shape, unit):
 )
 def test_it_is_ahead_of_total_variation_with_its_best_penalty(kind, lead):
     instance = case(f"camera-{kind}")
-    ours, theirs = (
-        run(instance)[""].result for run in (told_the_shape.run, penalised.total_variation)
-    )
+    ours, theirs = (run(instance)[""].result for run in (told_the_shape, penalised.total_variation))
     assert ours.converged
     assert error_db(ours.x, instance.signal.x) < error_db(theirs.x, instance.signal.x) - lead
 

@@ -43,7 +43,7 @@ REFUTATIONS = [
     (12, "rate == 0.5 and snr_db >= 10", "success", "1"),
     (13, "x_min == 0.625 and snr_db >= 15", "success", "1"),
     (14, "x_min == 0 and snr_db == 50 and trial < 40", "success", "1"),
-    (15, f"{BHT} and snr_db == 40", "nmse", "2 * nmse"),
+    (15, f"{BHT} and snr_db == 40", "nmse", "1.2 * nmse"),
     (16, f"{BHT} and q == 0.1 and snr_db == 50", "nmse", "nmse / 2"),
     (17, "solver == 'cs-bp'", "nmse", "nmse / 10"),
     (17, BHT, "nmse", "nmse + 0.001"),

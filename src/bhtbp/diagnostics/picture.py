@@ -6,7 +6,8 @@ from bhtbp.diagnostics.answer import ROUNDING, TOO_HARD, Doubt
 from bhtbp.engines.picture.engine import Estimate
 
 # A loss is the logarithm of a squared residual. Against a flat picture, wrong operators and noise
-# gained at most 0.05, and photographs at least 0.8, on seven operators.
+# gained at most 0.05, and photographs at least 0.8, on seven operators. A picture that is all
+# texture, or in strong noise, can gain less, and is then warned of.
 _LEAST_GAIN = 0.1
 # With the right shape it was below 0 in 34 of 35 cases, and with the wrong one above this in 30.
 _SAVING = 0.1

@@ -1,5 +1,6 @@
 """What this machine can run at once, and how this installation's command is called."""
 
+import gc
 import math
 import os
 import shlex
@@ -15,6 +16,11 @@ _MEMBERSHIP, _CGROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
 def use_one_thread() -> None:
     """Before NumPy is imported: results must not depend on the number of cores."""
     os.environ.update({f"{library}_NUM_THREADS": "1" for library in _THREAD_COUNTS})
+
+
+def collect_garbage_rarely() -> None:
+    """Imports and plans make many objects, and hardly any garbage."""
+    gc.set_threshold(100_000)
 
 
 def cpu_slots() -> int:

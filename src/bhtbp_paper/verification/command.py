@@ -1,6 +1,5 @@
 """`bhtbp-paper verify`: check figures side by side, and say how each one fared."""
 
-import gc
 import multiprocessing
 from collections.abc import Sequence
 from concurrent.futures import ProcessPoolExecutor
@@ -28,7 +27,9 @@ def verify(names: Sequence[str], request: Request) -> None:
     print(f"Verifying {request.figures_dir}, with the sample of --seed {request.seed}.", flush=True)
     outcomes = {} if names else _unlisted(published)
     spawn = multiprocessing.get_context("spawn")
-    with ProcessPoolExecutor(min(machine.cpu_slots(), len(targets)), spawn, _begin) as pool:
+    with ProcessPoolExecutor(
+        min(machine.cpu_slots(), len(targets)), spawn, machine.collect_garbage_rarely
+    ) as pool:
         started = {target: pool.submit(_outcome, target, request) for target in targets}
         for target in [*outcomes, *started]:
             own = outcomes[target] = outcomes.get(target) or started[target].result()
@@ -42,10 +43,6 @@ def verify(names: Sequence[str], request: Request) -> None:
         raise UserError(f"{', '.join(failed)} did not verify")
     count = len(published.entries)
     print(f"All that was checked agrees, in {len(targets)} of {count} published targets.")
-
-
-def _begin() -> None:
-    gc.set_threshold(100_000)  # imports and plans make many objects, and hardly any garbage
 
 
 def _unlisted(published: Published) -> dict[str, Outcome]:

@@ -4,7 +4,6 @@ It imports little at the top, since every job pays for that. A failure is the lo
 and is also left beside the job's file, where the run finds it at its end.
 """
 
-import gc
 import os
 import sys
 import traceback
@@ -21,7 +20,7 @@ from bhtbp_paper.store.layout import CACHE_FORMAT
 
 def main(rule: str, job: Path, log: Path) -> int:
     machine.use_one_thread()
-    gc.set_threshold(100_000)  # imports make many objects, and hardly any garbage
+    machine.collect_garbage_rarely()
     note = partial(_note, log.absolute())
     guarded = partial(_guarded, note, failure_of(job.absolute()))
 

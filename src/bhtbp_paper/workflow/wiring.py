@@ -1,7 +1,6 @@
 """All that the rules ask. A figure is planned when one of its rules first asks for its inputs."""
 
 import atexit
-import gc
 import math
 import os
 import sys
@@ -30,7 +29,7 @@ class Wiring:
     worker = (sys.executable, "-m", "bhtbp_paper.worker")
 
     def __init__(self, workflow: Any, given: dict[str, Any]) -> None:
-        gc.set_threshold(100_000)  # planning makes many objects, and hardly any garbage
+        machine.collect_garbage_rarely()
         self._workflow, sources = workflow, snakemake_private.given(workflow)
         with _refusing_in_one_line():
             config = loading.from_snakemake(given, sources.files, sources.overrides)

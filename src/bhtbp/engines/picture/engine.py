@@ -42,7 +42,8 @@ class Estimate:
 def run(scene: Scene, budget: Budget) -> Estimate:
     held = HeldOut(scene.z.size)
     flat = path.flat_picture(scene, held)
-    point = path.best_point(scene, held, flat, budget)
+    rough = path.closest_fit(scene, held, flat)
+    point = path.best_point(scene, held, rough, budget)
     bounds, flat_residual = held.noise_bounds(point.residual), scene.residual(flat)
     implied = math.sqrt(math.prod(bounds))
     level = scene.noise_level or _noise_level(point, held, flat_residual, implied)
@@ -66,7 +67,7 @@ def run(scene: Scene, budget: Budget) -> Estimate:
         is_finished=not budget.is_spent,
         residual=_blend(residual, point.residual, share),
         flat_residual=flat_residual,
-        saving_if_reversed=path.saving_if_reversed(point, held, flat, budget),
+        saving_if_reversed=path.saving_if_reversed(point, held, rough, budget),
     )
 
 

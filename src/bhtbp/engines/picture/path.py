@@ -56,8 +56,7 @@ def closest_fit(scene: Scene, held: HeldOut, start: Array) -> Array:
     return Splitting(scene, start).fit(held.fitted_rows, _SLIGHT_PULL, start)
 
 
-def best_point(scene: Scene, held: HeldOut, flat: Array, budget: Budget) -> Point:
-    rough = closest_fit(scene, held, flat)
+def best_point(scene: Scene, held: HeldOut, rough: Array, budget: Budget) -> Point:
     weight = _WEIGHT * max(float(rough.std()), math.sqrt(LOWEST_NOISE))
     best = last = _start(scene, rough, weight)
     for pull in _PULLS:
@@ -70,16 +69,12 @@ def best_point(scene: Scene, held: HeldOut, flat: Array, budget: Budget) -> Poin
     return best
 
 
-def saving_if_reversed(point: Point, held: HeldOut, flat: Array, budget: Budget) -> float:
+def saving_if_reversed(point: Point, held: HeldOut, rough: Array, budget: Budget) -> float:
     """Solve as if the shape were reversed. Give the fall in cost, as a share of the penalty."""
     scene = point.splitting.scene
     if scene.shape == scene.shape[::-1]:
         return 0.0
-    start = _start(
-        replace(scene, shape=scene.shape[::-1]),
-        closest_fit(scene, held, flat),
-        point.denoise.weight,
-    )
+    start = _start(replace(scene, shape=scene.shape[::-1]), rough, point.denoise.weight)
     rival = start.advanced(point.pull, held.fitted_rows, 3 * _ROUNDS, budget)
     own, other = (
         p.penalty + held.fitted_rows @ np.abs(p.residual) ** 2 / 2 for p in (point, rival)

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from bhtbp.priors.posterior import count_parts, joined, split
 from bhtbp.problem import Array
 
 _STEPS = 8  # each call goes on from the last one's dual
@@ -21,15 +22,15 @@ class TotalVariation:
 
     def __call__(self, picture: Array) -> Array:
         centred = (picture - picture.mean()) / self.weight
-        parts = [centred.real, centred.imag] if np.iscomplexobj(picture) else [centred]
-        planes, dual = np.array(parts, np.float32), self._dual
+        parts = count_parts(picture)
+        planes, dual = split(centred[None], parts).astype(np.float32), self._dual
         for _ in range(_STEPS):
             smooth = self._plus_divergence(planes)
             for own, stride, sizes in zip(dual, self._strides, self._step_sizes, strict=True):
                 own[:, :-stride] += sizes[:-stride] * (smooth[:, stride:] - smooth[:, :-stride])
             dual /= np.sqrt(np.maximum(np.einsum("apn,apn->n", dual, dual), 1))
         change = self._plus_divergence(np.zeros_like(planes))
-        return picture + self.weight * (change[0] + 1j * change[1] if len(parts) > 1 else change[0])
+        return picture + self.weight * joined(change, parts)[0]
 
     def of(self, picture: Array) -> float:
         squares = np.zeros(picture.size)

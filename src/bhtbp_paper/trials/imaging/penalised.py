@@ -43,8 +43,7 @@ def cycle_spun(
         shift = rng.integers(2**levels, size=2)
         shifted = np.roll(picture.reshape(square), shift, (0, 1))
         coarse, *details = pywt.wavedec2(shifted, wavelet, "periodization", levels)
-        bands = [np.array(own) for own in details]
-        kept = [tuple(b - threshold * b / np.maximum(abs(b), threshold)) for b in bands]
+        kept = [tuple(pywt.threshold(np.array(bands), threshold)) for bands in details]
         restored = pywt.waverec2([coarse, *kept], wavelet, "periodization")
         return np.roll(restored, -shift, (0, 1)).ravel()
 
