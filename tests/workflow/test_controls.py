@@ -152,8 +152,16 @@ def test_what_is_read_of_snakemakes_settings(project):
         print(private.given(workflow))
         private.limit(workflow, "probes", 7)
 
+        def look(wildcards):
+            print(private.invocation(workflow))
+            private.lift_default_rate_limit(workflow)
+            return []
+
+        onstart:
+            print("has a rate limit:", workflow.scheduler.job_rate_limiter is not None)
+
         rule probe:
-            input: lambda wildcards: print(private.invocation(workflow)) or []
+            input: look
             shell: "true"
         """,
     )
@@ -163,6 +171,9 @@ def test_what_is_read_of_snakemakes_settings(project):
     assert "targets=['probe'], forced=['probe'], forces_all=False, executes=True" in said
     assert "is_dry_run=False, is_local=True, is_quiet=False" in said
     assert re.search(r"Provided resources: probes=\D*7", said)
+    assert "has a rate limit: False" in said
+    limited = project.command(*probe, "--forceall", "--max-jobs-per-timespan", "5/1s")
+    assert "has a rate limit: True" in project.call(limited)
     said = project.call(project.command(*probe, "-n", "--forceall", "--quiet", "all"))
     assert "forces_all=True, executes=False, is_dry_run=True, is_local=True, is_quiet=True" in said
     assert "executes=False, is_dry_run=False" in project.call(project.command(*probe, "--touch"))

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+_DEFAULT_RATE = {"max_jobs": 100, "timespan": 1}
+
 
 @dataclass(frozen=True)
 class Given:
@@ -52,3 +54,11 @@ def limit(workflow: Any, resource: str, amount: int) -> None:
     """A profile cannot do this, since it does not know the machine."""
     if resource not in workflow.global_resources:
         workflow.register_resource(resource, amount)
+
+
+def lift_default_rate_limit(workflow: Any) -> None:
+    """With any limit, Snakemake 9.27 starts an endless chain of timers for each finished job, and
+    each tick weighs all waiting jobs again. No flag lifts the limit. One that a user set stays."""
+    settings = workflow.scheduling_settings
+    if (rate := settings and settings.max_jobs_per_timespan) and vars(rate) == _DEFAULT_RATE:
+        settings.max_jobs_per_timespan = None

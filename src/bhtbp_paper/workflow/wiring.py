@@ -113,6 +113,7 @@ class Wiring:
     def _planned(self, targets: Iterable[str]) -> tuple[Run, JobFiles]:
         with _refusing_in_one_line():
             if self._session is None:
+                snakemake_private.lift_default_rate_limit(self._workflow)
                 self._session = self._begin()
                 targets = [*targets, *self._figures(self._invocation.targets)]
             run, job_files = self._session
