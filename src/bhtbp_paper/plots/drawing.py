@@ -36,7 +36,7 @@ _SETTINGS = {
     "hatch.linewidth": 0.5,
     "figure.constrained_layout.use": True,
     "pdf.fonttype": 42,
-    "savefig.dpi": 200,
+    "savefig.dpi": 150,
 }
 
 logging.getLogger("fontTools").setLevel(logging.ERROR)  # it objects to the bundled fonts' dates

@@ -12,7 +12,7 @@ from bhtbp_paper.store.backups import Backup
 from bhtbp_paper.workflow.run import Run
 
 _SHOWN_FAILURES = 5
-_START_SECONDS, _DRAWING_SECONDS = 2.0, 10.0  # typical of the published run
+_START_SECONDS, _DRAWING_SECONDS = 1.2, 7.0  # means of the published run
 
 
 def doubts(run: Run, targets: list[str]) -> Iterator[str]:
