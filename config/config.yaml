@@ -391,7 +391,8 @@ figures:
     plot: overview.draw
     caption: >-
       BHT-BP's success rate with each of the three decoders, and what theory predicts. These are the
-      trials of Figure 6, panels c and f, at x_min = σ_X/4.
+      trials of Figure 6, panels c and f, at x_min = σ_X/4. The authors' code rises later because it
+      draws harder signals, with many nonzeros of exactly x_min.
     uses: [fig06]
 
   state_errors:

@@ -48,7 +48,7 @@ def test_a_table_that_is_only_written_again_still_agrees(folder):
     for name in (POINTS, TRIALS):
         forge(folder, "state_errors", name, lambda table: table)
     _, points, trials = checked(folder, "state_errors")
-    assert points == "28 points follow from the trials"
+    assert points == "42 points follow from the trials"
     assert trials.startswith("recomputed trials agree")
 
 

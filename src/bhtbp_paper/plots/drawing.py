@@ -36,7 +36,7 @@ _SETTINGS = {
     "hatch.linewidth": 0.5,
     "figure.constrained_layout.use": True,
     "pdf.fonttype": 42,
-    "savefig.dpi": 150,
+    "figure.dpi": 150,  # the layout measures text at this resolution
 }
 
 logging.getLogger("fontTools").setLevel(logging.ERROR)  # it objects to the bundled fonts' dates

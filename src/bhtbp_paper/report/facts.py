@@ -46,7 +46,8 @@ class Facts:
     def tally(self, variant: str) -> Counter[str]:
         """Of the verdicts, and of the directions in which claims fail."""
         own = [finding.published for finding in self.findings if finding.variant == variant]
-        return Counter(word for one in own for word in ("all", one.verdict, one.direction))
+        words = (word for one in own for word in ("all", one.verdict, one.direction))
+        return Counter(filter(None, words))
 
     def parts(self, claim: int, variant: str, words: str = "", choice: str = "") -> list[Estimate]:
         """The quantities with these words in their names, under this choice of reading."""
