@@ -451,7 +451,7 @@ figures:
     plot: entropy.other_readings
     caption: >-
       Figure 5 under two other readings of the paper: nonzeros that lie on the grid, and plain
-      random columns. This target also holds the other trials that the sensitivity table needs.
+      random columns. This target also holds the other trials that the article's tables need.
     trials: 60
     matrices: 20
     metrics: [entropy, success]
@@ -471,6 +471,11 @@ figures:
       - {<<: *baselines, rate: [0.25, 0.375, 0.5], q: 0.1}
       - {solvers: [bcs-quiet], variant: *decoders, signal: image, n: 16384, snr_db: null, trials: 30,
          matrices: 10}
+      # Figure 8a with one repair at a time.
+      - &one-repair
+        {<<: *mse-sweep, solvers: [bht-bp], variant: [only-bare-noise, only-no-damping], rate: 0.25,
+         snr_db: 20, trials: 100}
+      - {<<: *one-repair, snr_db: 50, trials: 2000}
 
   scaling:
     name: extra_scaling

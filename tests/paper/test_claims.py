@@ -106,6 +106,9 @@ def test_the_worst_part_decides_a_claim():
     assert overall([holds, open_], 100) == "inconclusive"
     assert overall([holds, open_, fails], 100) == "not reproduced"
     assert deciding([holds, fails, open_]) is fails
+    slow = Part("", Estimate(-9, -10, -8), HIGHER, at_least=0, timed=True)
+    assert deciding([slow, holds]) is slow
+    assert deciding([slow, fails]) is fails
     assert Part("", Estimate(1, np.nan, np.nan), HIGHER, at_least=0).verdict == "inconclusive"
     on_it = Estimate(0, 0, 0)
     assert [Part("", on_it, HIGHER, 0, strictly=s).verdict for s in (False, True)] == [

@@ -21,7 +21,7 @@ class Part:
     at_least: float = -math.inf
     at_most: float = math.inf
     strictly: bool = False
-    timed: bool = False  # differs from run to run, so it stays out of the CSV
+    timed: bool = False  # differs from run to run, so its value stays out of the CSV
 
     @property
     def verdict(self) -> str:
@@ -62,7 +62,6 @@ def overall(parts: list[Part], trials: float) -> str:
 
 
 def deciding(parts: list[Part]) -> Part | None:
-    """The part that fails worst or, if none fails, that comes closest."""
+    """The part that fails worst or, if none fails, that comes closest. A time comes last."""
     order = (NOT_REPRODUCED, INCONCLUSIVE, REPRODUCED)
-    untimed = [part for part in parts if not part.timed]
-    return min(untimed, key=lambda part: (order.index(part.verdict), part.slack), default=None)
+    return min(parts, key=lambda p: (order.index(p.verdict), p.timed, p.slack), default=None)

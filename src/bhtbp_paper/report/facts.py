@@ -104,7 +104,7 @@ class Facts:
 
     def mean(self, target: str, score: str, **where: Any) -> Estimate:
         rows = self._rows(target, where)
-        average = intervals.proportion if score == "success" else intervals.mean
+        average = intervals.proportion if score in ("success", "converged") else intervals.mean
         return average(by_trial(rows, score, "solver")[1][:, 0], measures.draws(rows))
 
     def excess(self, target: str, upper: Where, lower: Where, **where: Any) -> Estimate:

@@ -35,4 +35,5 @@ def _measured(judgement: Judgement) -> list[Any]:
     part = deciding(judgement.parts)
     if part is None:
         return ["its setting was not run", *[math.nan] * 3, judgement.verdict]
-    return [f"{part.quantity}: {part.requirement}", *part.estimate, judgement.verdict]
+    estimate = [math.nan] * 3 if part.timed else part.estimate
+    return [f"{part.quantity}: {part.requirement}", *estimate, judgement.verdict]
