@@ -24,11 +24,12 @@ ROOT = Path(__file__).parents[2]
 FIGURES = ROOT / "figures"
 
 
-def test_all_that_is_published_is_listed_and_intact():
+def test_all_that_is_published_is_from_the_default_config():
     published, config = manifest.read(FIGURES), loading.load([])
-    assert published.figures.keys() <= config.figures.keys()
-    for entry in published.figures.values():
+    assert published.figures.keys() == config.figures.keys()
+    for target, entry in published.figures.items():
         assert entry.seed == config.seed
+        assert resolve(published.config_of(target)).figures[target] == config.figures[target]
         assert not entry.altered(FIGURES)
         assert not entry.outdated
     listed = {name for entry in published.figures.values() for name in entry.files}

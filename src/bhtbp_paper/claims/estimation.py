@@ -89,7 +89,7 @@ def dantzig_loses(evidence: Evidence) -> Iterator[Part]:
     for panel in "abcd":
         for snr, gap in _excesses(evidence, "fig08", solvers, "snr_db", panel):
             name = f"ℓ₁-DS over BHT-BP at {snr:g} dB in 8{panel}, dB"
-            yield Part(name, gap, LOWER, at_least=0, strictly=True)
+            yield Part(name, gap, HIGHER, at_least=0, strictly=True)
 
 
 def bcs_floor(evidence: Evidence) -> Iterator[Part]:

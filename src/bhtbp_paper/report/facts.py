@@ -124,6 +124,13 @@ class Facts:
         times = (evidence.point(target, solver, "seconds", **where) for solver in (first, second))
         return evidence.of_medians(np.divide, *times)
 
+    def time_ratios(self, target: str, first: str, second: str) -> dict[str, float]:
+        """By signal: one solver's median time over another's."""
+        times = self._results.timings(target).pivot_table("seconds", "signal", "solver", "median")
+        if not {first, second} <= set(times.columns):
+            raise NotRunError(f"{target} does not time {first} and {second}")
+        return dict((times[first] / times[second]).dropna())
+
     def threshold(self, variant: str, q: float, target: str = "fig05") -> Estimate:
         """The M/N from which 90% of noiseless trials succeed, at N = 1024."""
         rows = self._rows(target, {"variant": variant, "q": q, "snr_db": math.inf})
