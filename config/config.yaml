@@ -247,7 +247,7 @@ figures:
     plot: success.draw
     caption: >-
       The share of trials with the exact support against SNR, in one colour for each x_min. The SNR
-      axis is compressed beyond 32 dB.
+      axis is compressed beyond 32 dB. Where CS-BP's cross lies inside BHT-BP's circle, they agree.
     trials: 100
     matrices: 20
     metrics: [success]
@@ -370,7 +370,9 @@ figures:
   table1:
     name: table1_algorithms
     plot: tables.algorithms
-    caption: The five solvers, with the median CPU time of one solve.
+    caption: >-
+      The five solvers, with the median CPU time of one solve at N_d = 128. nBP and pBP are
+      nonparametric and parametric belief propagation, and EM is expectation maximisation.
     trials: 100
     matrices: 20
     metrics: []
@@ -391,8 +393,8 @@ figures:
     plot: overview.draw
     caption: >-
       BHT-BP's success rate with each of the three decoders, and what theory predicts. These are the
-      trials of Figure 6, panels c and f, at x_min = σ_X/4. The authors' code rises later because it
-      draws harder signals, with many nonzeros of exactly x_min.
+      trials of Figure 6, panels c and f, at x_min = σ_X/4. The authors' code rises later, partly
+      because it draws harder signals, with many nonzeros of exactly x_min.
     uses: [fig06]
 
   state_errors:
@@ -494,7 +496,8 @@ figures:
     plot: convolution.draw
     caption: >-
       Circular against linear convolution, in two hard settings and in one of the paper's. The
-      control withholds from both the measurements that lie beyond the grid.
+      control gives both only the measurements that lie within the grid. A gap can remain even there,
+      because the circular decoder must still allow for sums that differ by the grid's width.
     trials: 100
     matrices: 20
     metrics: [success]
@@ -614,7 +617,8 @@ figures:
     caption: >-
       Two of PyWavelets' photographs and a phantom of flat ellipses, at 128 × 128 from a quarter as
       many measurements. The blur keeps all of them, and each MRI coil takes a quarter. The first
-      trial is shown. A rival's time is for its whole path of penalties. These pictures are among
+      trial is shown. A rival's time is for its whole path of penalties. "auto in the db4 basis"
+      treats the picture as sparse wavelet coefficients, and shows what the shape adds. These pictures are among
       those on which the settings of auto were chosen.
     trials: 10
     metrics: [nmse]
@@ -644,7 +648,7 @@ figures:
   readme:
     name: README
     plot: report.readme
-    caption: The report.
+    caption: The article.
     uses: [fig01, fig05, fig06, fig07, fig08, fig09, fig10, fig11, table1, ablation, scaling,
            convolution, state_errors, priors, readings, gain, authors_code, beyond_plane,
            beyond_families, beyond_image]

@@ -90,6 +90,6 @@ def test_redraw_refuses_an_edited_table_and_verify_finds_a_wrong_picture(project
     table.write_bytes(before["one.csv"])
     assert "one.png is not the picture that its data give" in project.tool("verify", ok=False)
     project.tool("redraw", "one")
-    assert "not the code" not in project.tool("verify")
+    assert "code has changed" not in project.tool("verify")
     project.edit("helper.py", "1.0", "2 / 2")
     assert "the code differs in helper" in project.tool("verify")

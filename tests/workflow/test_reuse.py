@@ -88,3 +88,6 @@ def test_one_figure_is_run_again_and_judged_beside_the_published_verdicts(full_p
     assert re.search(r"\| 30\. .* \| not reproduced \| reproduced \(differs\) \| Share", said)
     assert re.search(r"\| 11\. .* \| none \| ", said)
     assert list(full_project.published("*.*")) == ["claims.csv"]
+    assert "A verdict needs" not in said
+    few = full_project.tool("rerun", "state_errors", "--trials", "3", "--configfile", "few.yaml")
+    assert "inconclusive (differs) | A verdict needs 30 trials a point" in few

@@ -25,7 +25,8 @@ def nothing_found(answer: Answer) -> Doubt | None:
     return Doubt(
         "nothing-found",
         "no nonzero stands out from the noise: likely the wrong matrix or order of rows, "
-        f"{TOO_HARD}; check that z was measured by phi",
+        f"{TOO_HARD}; check that z was measured by phi, and remove any offset or baseline, or give "
+        'it to method "auto" as covariates',
     )
 
 

@@ -34,7 +34,7 @@ CLAIMS = {claim.number: claim for claim in [
     Claim(4, "III-B", "fig05", decoder.true_peaks, "on_grid matrix tolerance",
           "Converged noiseless posteriors peak at the true value"),
     Claim(5, "IV-A", "convolution", decoder.circular_convolution, "tolerance",
-          "Circular convolution costs nothing against linear", _NOT_THEIR_CODE),
+          "Circular convolution's gap to linear can be ignored", _NOT_THEIR_CODE),
     Claim(6, "V-A", "fig05", decoder.thresholds, "base on_grid matrix median tolerance",
           "The entropy thresholds are those of Table II"),
     Claim(7, "V-A", "fig05", decoder.sharp_transition, "on_grid matrix median tolerance",

@@ -31,7 +31,7 @@ def draw(page: Page) -> None:
                 parts.SHADES[place % 4],
                 names.capitalised(parts.plain("variant", variant)),
             )
-            label = "…with its full allowance" if variant == "released-full-allowance" else label
+            label = "Their code, full allowance" if variant == "released-full-allowance" else label
             style = {
                 "color": colour,
                 "marker": "os^D"[place % 4],

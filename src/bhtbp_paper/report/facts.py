@@ -107,6 +107,11 @@ class Facts:
         average = intervals.proportion if score in ("success", "converged") else intervals.mean
         return average(by_trial(rows, score, "solver")[1][:, 0], measures.draws(rows))
 
+    def panel_successes(self, variant: str, solver: str, snr_db: float) -> list[Estimate]:
+        """In the panels of Figure 6 that the paper has converge."""
+        where = {"variant": variant, "solver": solver, "snr_db": snr_db}
+        return [self.mean("fig06", "success", panel=panel, **where) for panel in "abcf"]
+
     def excess(self, target: str, upper: Where, lower: Where, **where: Any) -> Estimate:
         """One error over another on the same instances, in dB."""
         first, second = (self._rows(target, where | own) for own in (upper, lower))
@@ -172,11 +177,16 @@ class Facts:
             key[place]: max(own.values(), key=lambda gap: gap.value) for key, own in found.items()
         }
 
-    def stalled(self) -> tuple[int, int]:
-        """The trials of Figures 5 to 11 that did not converge, and all of them."""
-        targets = [f"fig{number:02}" for number in range(5, 12)]
-        converged = pd.concat([self._results.trials(target)["converged"] for target in targets])
-        return int((converged == 0).sum()), len(converged)
+    def stalled(self, variant: str) -> float:
+        """The share of BHT-BP's trials in Figures 5 to 11 that did not converge."""
+        trials = pd.concat([self._results.trials(f"fig{number:02}") for number in range(5, 12)])
+        converged = select(trials, solver="bht-bp", variant=variant)["converged"]
+        if converged.empty:
+            raise NotRunError(variant)
+        return float((converged == 0).mean())
+
+    def largest(self, target: str, axis: str) -> int:
+        return int(self._results.trials(target)[axis].max())
 
     @cached_property
     def _effects(self) -> dict[str, dict[str, Estimate]]:

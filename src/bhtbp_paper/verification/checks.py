@@ -90,7 +90,7 @@ class Check:
 def _recomputed(chosen: list[tuple[PublishedPoint, int]], trials: Trials) -> str:
     kinds = Counter(recomputed.agreement(own, trial, trials) for own, trial in chosen)
     agreement = ", ".join(f"{count} {kind}" for kind, count in kinds.most_common())
-    return f"recomputed trials agree, {agreement}"
+    return f"recomputed trials agree ({len(chosen)} in all, {agreement})"
 
 
 _published = cache(Published)

@@ -38,7 +38,7 @@ def verify(names: Sequence[str], request: Request) -> None:
                 f"{'agrees ' if own.agrees else 'DIFFERS'}  {target}: {own.words}{but}", flush=True
             )
     if changed := sorted(target for target, own in outcomes.items() if own.other_code):
-        print(f"This is not the code that made {', '.join(changed)}.")
+        print(f"The code has changed since these targets were made: {', '.join(changed)}.")
     if failed := sorted(target for target, own in outcomes.items() if not own.agrees):
         raise UserError(f"{', '.join(failed)} did not verify")
     count = len(published.entries)
