@@ -4,6 +4,7 @@ import json
 import re
 import shlex
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -27,9 +28,12 @@ FIGURES = ROOT / "figures"
 def test_all_that_is_published_is_from_the_default_config():
     published, config = manifest.read(FIGURES), loading.load([])
     assert published.figures.keys() == config.figures.keys()
+    assert resolve(published.config_of("readme")).figures == config.figures
     for target, entry in published.figures.items():
         assert entry.seed == config.seed
-        assert resolve(published.config_of(target)).figures[target] == config.figures[target]
+        own = resolve(published.config_of(target)).figures[target]
+        # A caption is only in the article, so a new one does not make its figure again.
+        assert replace(own, caption=config.figures[target].caption) == config.figures[target]
         assert not entry.altered(FIGURES)
         assert not entry.outdated
     listed = {name for entry in published.figures.values() for name in entry.files}
