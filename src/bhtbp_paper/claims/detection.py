@@ -12,7 +12,7 @@ from bhtbp_paper.analysis.measures import printed_bound, true_bound
 from bhtbp_paper.claims.evidence import Evidence
 from bhtbp_paper.claims.verdict import HIGHER, LOWER, Part
 
-_CONVERGING = "abcf"
+CONVERGING = "abcf"
 Curve = tuple[Array, Array]
 
 
@@ -45,20 +45,20 @@ def converging_panels(evidence: Evidence) -> Iterator[Part]:
     for panel in "abcdef":
         name = f"Success at {evidence.reading.top_snr} dB in panel {panel}"
         rate = _final_success(evidence, panel, "bht-bp")
-        if panel in _CONVERGING:
+        if panel in CONVERGING:
             yield Part(name, rate, HIGHER, at_least=limit)
         else:
             yield Part(name, rate, HIGHER, at_most=limit)
 
 
 def snr_gain(evidence: Evidence) -> Iterator[Part]:
-    curves = [_success(evidence, p, solver) for p in _CONVERGING for solver in ("cs-bp", "bht-bp")]
+    curves = [_success(evidence, p, solver) for p in CONVERGING for solver in ("cs-bp", "bht-bp")]
     gain = _combined_snr(evidence, [0.25, -0.25] * 4, curves)
     yield Part("SNR gain over CS-BP, dB", gain, HIGHER, at_least=0.5 * evidence.tolerance)
 
 
 def certain_success(evidence: Evidence) -> Iterator[Part]:
-    for panel, solver in itertools.product(_CONVERGING, ("bht-bp", "cs-bp")):
+    for panel, solver in itertools.product(CONVERGING, ("bht-bp", "cs-bp")):
         name = f"{solver.upper()}'s success at {evidence.reading.top_snr} dB in panel {panel}"
         rate = _final_success(evidence, panel, solver)
         yield Part(name, rate, HIGHER, at_least=1 - 0.05 * evidence.tolerance)
@@ -101,14 +101,14 @@ def approach_to_bound(evidence: Evidence) -> Iterator[Part]:
 
 def shift_with_gap(evidence: Evidence) -> Iterator[Part]:
     sigma_x = evidence.sigma_x("fig06")
-    for panel, (wide, narrow) in itertools.product(_CONVERGING, [(2, 4), (4, 8)]):
+    for panel, (wide, narrow) in itertools.product(CONVERGING, [(2, 4), (4, 8)]):
         curves = [_success(evidence, panel, x_min=sigma_x / d) for d in (narrow, wide)]
         name = f"Shift from σ_X/{wide} to σ_X/{narrow} in panel {panel}, dB"
         yield Part(name, _combined_snr(evidence, [1, -1], curves), LOWER, 0, strictly=True)
 
 
 def failure_without_gap(evidence: Evidence) -> Iterator[Part]:
-    for panel in _CONVERGING:
+    for panel in CONVERGING:
         snrs, success = _success(evidence, panel, x_min=0)
         for snr, outcomes in zip(snrs, success.T, strict=True):
             name = f"Success at {snr:g} dB in panel {panel}"

@@ -18,7 +18,7 @@ from bhtbp_paper.analysis import intervals, measures
 from bhtbp_paper.analysis.intervals import Estimate
 from bhtbp_paper.analysis.predicted import Theory
 from bhtbp_paper.analysis.results import SETTING, NotRunError, Results, by_trial, select
-from bhtbp_paper.claims.detection import state_errors
+from bhtbp_paper.claims.detection import CONVERGING, state_errors
 from bhtbp_paper.claims.evidence import Evidence
 from bhtbp_paper.claims.judging import Finding, judge_all
 from bhtbp_paper.claims.verdict import MIN_TRIALS, NOT_REPRODUCED, REPRODUCED
@@ -107,10 +107,9 @@ class Facts:
         average = intervals.proportion if score in ("success", "converged") else intervals.mean
         return average(by_trial(rows, score, "solver")[1][:, 0], measures.draws(rows))
 
-    def panel_successes(self, variant: str, solver: str, snr_db: float) -> list[Estimate]:
+    def panel_successes(self, **where: Any) -> dict[str, Estimate]:
         """In the panels of Figure 6 that the paper has converge."""
-        where = {"variant": variant, "solver": solver, "snr_db": snr_db}
-        return [self.mean("fig06", "success", panel=panel, **where) for panel in "abcf"]
+        return {panel: self.mean("fig06", "success", panel=panel, **where) for panel in CONVERGING}
 
     def excess(self, target: str, upper: Where, lower: Where, **where: Any) -> Estimate:
         """One error over another on the same instances, in dB."""
@@ -179,8 +178,10 @@ class Facts:
 
     def stalled(self, variant: str) -> float:
         """The share of BHT-BP's trials in Figures 5 to 11 that did not converge."""
-        trials = pd.concat([self._results.trials(f"fig{number:02}") for number in range(5, 12)])
-        converged = select(trials, solver="bht-bp", variant=variant)["converged"]
+        converged = pd.concat(
+            select(self._results.trials(f"fig{number:02}"), solver="bht-bp", variant=variant)
+            for number in range(5, 12)
+        )["converged"]
         if converged.empty:
             raise NotRunError(variant)
         return float((converged == 0).mean())

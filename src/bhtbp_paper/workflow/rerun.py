@@ -8,7 +8,7 @@ from bhtbp_paper.analysis import names
 from bhtbp_paper.analysis.results import Results
 from bhtbp_paper.base import text
 from bhtbp_paper.claims.catalogue import CLAIMS
-from bhtbp_paper.claims.judging import judge_all
+from bhtbp_paper.claims.judging import Judgement, judge_all
 from bhtbp_paper.claims.verdict import MIN_TRIALS, deciding
 from bhtbp_paper.config.entries import Config
 from bhtbp_paper.planning import pages
@@ -41,21 +41,27 @@ def verdicts(config: Config, targets: Sequence[str], published: Path) -> str:
     theirs, rows = _published_verdicts(published), []
     for finding in judge_all(Results(datasets, [Path(config.figures_dir)]), numbers, False):
         before = theirs.get((finding.claim.number, finding.variant), "none")
-        part = deciding(finding.published.parts)
-        measured = part and f"{part.quantity}: {text.with_interval(*part.estimate)}"
-        reason = f"{measured}; the claim needs {part.requirement}" if part else "not run"
-        if part and part.verdict != finding.verdict:  # only too few trials can overrule it
-            reason = f"A verdict needs {MIN_TRIALS} trials a point. {reason}"
         rows.append(
             [
                 f"{finding.claim.number}. {finding.claim.statement}",
                 names.plain("variant", finding.variant),
                 before,
                 finding.verdict + (" (differs)" if before not in ("none", finding.verdict) else ""),
-                reason,
+                _reason(finding.published),
             ]
         )
     return text.as_markdown(["Claim", "Decoder", "Published", "This run", "What decided it"], rows)
+
+
+def _reason(judgement: Judgement) -> str:
+    part = deciding(judgement.parts)
+    if part is None:
+        return "not run"
+    measured = text.with_interval(*part.estimate)
+    reason = f"{part.quantity}: {measured}; the claim needs {part.requirement}"
+    if part.verdict != judgement.verdict:  # only too few trials can overrule it
+        return f"A verdict needs {MIN_TRIALS} trials a point. {reason}"
+    return reason
 
 
 def _published_verdicts(folder: Path) -> dict[tuple[int, str], str]:
