@@ -18,6 +18,7 @@ from bhtbp_paper.analysis import intervals, measures
 from bhtbp_paper.analysis.intervals import Estimate
 from bhtbp_paper.analysis.predicted import Theory
 from bhtbp_paper.analysis.results import SETTING, NotRunError, Results, by_trial, select
+from bhtbp_paper.analysis.summary import PROPORTIONS
 from bhtbp_paper.claims.detection import CONVERGING, state_errors
 from bhtbp_paper.claims.evidence import Evidence
 from bhtbp_paper.claims.judging import Finding, judge_all
@@ -104,7 +105,7 @@ class Facts:
 
     def mean(self, target: str, score: str, **where: Any) -> Estimate:
         rows = self._rows(target, where)
-        average = intervals.proportion if score in ("success", "converged") else intervals.mean
+        average = intervals.proportion if score in PROPORTIONS else intervals.mean
         return average(by_trial(rows, score, "solver")[1][:, 0], measures.draws(rows))
 
     def panel_successes(self, **where: Any) -> dict[str, Estimate]:
